@@ -1,0 +1,1 @@
+//! sqm: a declarative language for fisheries stock assessment.
