@@ -1,0 +1,174 @@
+//! Gives each cell its type, and settles the decimal mark from the evidence in the file.
+
+use super::header::Layout;
+use super::number::{self, Reading};
+use super::split::{Delimiter, Field, Grid};
+use super::wide::{RawColumn, Source};
+use super::write::without_guard;
+use super::{Cell, Column, Datum, quoted};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    Text(Delimiter),
+    /// A rendered sheet, in which text is quoted and true numbers are not.
+    Sheet,
+}
+
+/// How many cells make sense only with a decimal point, and only with a decimal comma.
+#[derive(Clone, Copy, Default)]
+struct Evidence {
+    points: usize,
+    commas: usize,
+    /// The cells that make sense with either.
+    doubts: usize,
+}
+
+impl Evidence {
+    fn mark(self) -> Option<char> {
+        match (self.points, self.commas) {
+            (1.., 0) => Some('.'),
+            (0, 1..) => Some(','),
+            _ => None,
+        }
+    }
+}
+
+pub fn typed(grid: &Grid, layout: &Layout, raw: Vec<RawColumn>, decimal: Option<char>, origin: Origin) -> Vec<Column> {
+    let reader = Reader { text: grid.text, decimal, origin };
+    let mut evidence = vec![Evidence::default(); raw.len()];
+    let mut columns = Vec::with_capacity(raw.len());
+    for (column, evidence) in raw.iter().zip(&mut evidence) {
+        let mut cells = Vec::with_capacity(layout.rows.len() * column.source.len());
+        for row in layout.rows.clone() {
+            match &column.source {
+                Source::Headings(keys) => cells.extend_from_slice(keys),
+                Source::Fields(positions) => {
+                    let record = grid.record(row);
+                    cells.extend(positions.iter().map(|&position| reader.cell(record[position], evidence)));
+                }
+            }
+        }
+        columns.push(Column { name: column.name.clone(), header: column.header.clone(), cells });
+    }
+    if decimal.is_none() {
+        let total = |count: fn(&Evidence) -> usize| evidence.iter().map(count).sum();
+        let file = Evidence { points: total(|it| it.points), commas: total(|it| it.commas), doubts: 0 };
+        for (column, &own) in columns.iter_mut().zip(&evidence) {
+            reader.settle(&mut column.cells, own, file);
+        }
+    }
+    columns
+}
+
+struct Reader<'a> {
+    text: &'a str,
+    decimal: Option<char>,
+    origin: Origin,
+}
+
+impl Reader<'_> {
+    /// A number in doubt is read with a decimal point for now.
+    fn cell(&self, field: Field, evidence: &mut Evidence) -> Cell {
+        let text = &self.text[field.range()];
+        let (digits, make) = split_plus(text);
+        let value = match number::read(digits) {
+            None => None,
+            Some(Reading::Plain(value)) => Some(value),
+            Some(Reading::Point(value) | Reading::Either { point: value, .. }) if self.is_native(field.start) => {
+                Some(value)
+            }
+            Some(Reading::Point(value)) => {
+                evidence.points += 1;
+                (self.decimal != Some(',')).then_some(value)
+            }
+            Some(Reading::Comma(value)) => {
+                evidence.commas += 1;
+                (self.decimal != Some('.')).then_some(value)
+            }
+            Some(Reading::Either { point, comma }) => {
+                evidence.doubts += 1;
+                Some(if self.decimal == Some(',') { comma } else { point })
+            }
+        };
+        let datum = match value {
+            Some(value) => make(value),
+            None if is_missing(text) => Datum::Missing,
+            None if field.quoted && text.contains('"') => Datum::Text(label(&text.replace("\"\"", "\""))),
+            None => Datum::Text(label(text)),
+        };
+        Cell { datum, span: field.start..field.end }
+    }
+
+    /// Whether a sheet stores the cell as a number, which no decimal mark can change.
+    fn is_native(&self, start: u32) -> bool {
+        self.origin == Origin::Sheet && !self.text[..start as usize].ends_with('"')
+    }
+
+    /// Goes back over a column whose numbers are in doubt, or disagree about the decimal mark.
+    fn settle(&self, cells: &mut [Cell], own: Evidence, file: Evidence) {
+        let is_mixed = own.points > 0 && own.commas > 0;
+        if !is_mixed && (own.doubts == 0 || own.mark().or(file.mark()) == Some('.')) {
+            return;
+        }
+        for cell in cells {
+            let text = &self.text[cell.range()];
+            let (digits, make) = split_plus(text);
+            let doubt = match number::read(digits) {
+                _ if self.is_native(cell.span.start) => continue,
+                Some(Reading::Either { point, comma }) => match self.mark_for(text, own, file) {
+                    Some(mark) => {
+                        cell.datum = make(if mark == ',' { comma } else { point });
+                        continue;
+                    }
+                    None => format!("could be {} or {}", point.min(comma), point.max(comma)),
+                },
+                Some(Reading::Point(_)) if own.points < own.commas => "is in a column with decimal commas".to_owned(),
+                Some(Reading::Comma(_)) if own.commas <= own.points => "is in a column with decimal points".to_owned(),
+                _ => continue,
+            };
+            let message = format!("{} {doubt}: set the mark with `decimal \".\"` or `decimal \",\"`", quoted(text));
+            cell.datum = Datum::Ambiguous(message.into());
+        }
+    }
+
+    /// The decimal mark of a number such as `1,234`: that of its column, or else of the file.
+    fn mark_for(&self, text: &str, own: Evidence, file: Evidence) -> Option<char> {
+        if own.points + own.commas > 0 {
+            return own.mark();
+        }
+        // Spreadsheets that put points between thousands do not put commas or spaces between columns.
+        let point_is_usual = text.contains('.')
+            && matches!(self.origin, Origin::Text(Delimiter::Byte(b',') | Delimiter::Spaces | Delimiter::Gaps));
+        if point_is_usual { (file.commas == 0).then_some('.') } else { file.mark() }
+    }
+}
+
+/// The digits of a cell, and whether they make a number or a plus group.
+fn split_plus(text: &str) -> (&str, fn(f64) -> Datum) {
+    match text.strip_suffix('+') {
+        Some(digits) => (digits.trim_end(), Datum::Plus),
+        None => (text, Datum::Number),
+    }
+}
+
+/// A dash is not among these, since it means zero as often as it means unknown.
+pub fn is_missing(text: &str) -> bool {
+    ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "null", "."].iter().any(|mark| text.eq_ignore_ascii_case(mark))
+}
+
+fn label(text: &str) -> Box<str> {
+    let text = without_guard(text);
+    if text.is_ascii() { text.into() } else { plain_label(text).into() }
+}
+
+/// A label with plain spaces, hyphens and quotes in place of typographic ones, as [`Datum::Text`] holds it.
+pub fn plain_label(text: &str) -> String {
+    let plain = |c: char| match c {
+        '\u{A0}' | '\u{2007}' | '\u{2009}' | '\u{202F}' => ' ',
+        '\u{2212}' | '\u{2010}'..='\u{2013}' => '-',
+        '‘' | '’' => '\'',
+        '“' | '”' => '"',
+        _ => c,
+    };
+    text.chars().map(plain).collect()
+}
