@@ -7,6 +7,9 @@ use super::wide::{RawColumn, Source};
 use super::write::without_guard;
 use super::{Cell, Column, Datum, quoted};
 
+/// After this many cells in doubt, the rest get a short message, so that messages cannot fill the memory.
+const FULL_MESSAGES: usize = 100_000;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Origin {
     Text(Delimiter),
@@ -36,25 +39,30 @@ impl Evidence {
 pub fn typed(grid: &Grid, layout: &Layout, raw: Vec<RawColumn>, decimal: Option<char>, origin: Origin) -> Vec<Column> {
     let reader = Reader { text: grid.text, decimal, origin };
     let mut evidence = vec![Evidence::default(); raw.len()];
-    let mut columns = Vec::with_capacity(raw.len());
-    for (column, evidence) in raw.iter().zip(&mut evidence) {
-        let mut cells = Vec::with_capacity(layout.rows.len() * column.source.len());
-        for row in layout.rows.clone() {
-            match &column.source {
-                Source::Headings(keys) => cells.extend_from_slice(keys),
+    let empty = |column: &RawColumn| Column {
+        name: column.name.clone(),
+        header: column.header.clone(),
+        cells: Vec::with_capacity(layout.rows.len() * column.source.len()),
+    };
+    let mut columns: Vec<Column> = raw.iter().map(empty).collect();
+    for record in layout.rows.clone().map(|row| grid.record(row)) {
+        for ((column, raw), evidence) in columns.iter_mut().zip(&raw).zip(&mut evidence) {
+            match &raw.source {
+                Source::Headings(keys) => column.cells.extend_from_slice(keys),
                 Source::Fields(positions) => {
-                    let record = grid.record(row);
-                    cells.extend(positions.iter().map(|&position| reader.cell(record[position], evidence)));
+                    for &position in positions {
+                        column.cells.push(reader.cell(record[position], evidence));
+                    }
                 }
             }
         }
-        columns.push(Column { name: column.name.clone(), header: column.header.clone(), cells });
     }
     if decimal.is_none() {
         let total = |count: fn(&Evidence) -> usize| evidence.iter().map(count).sum();
         let file = Evidence { points: total(|it| it.points), commas: total(|it| it.commas), doubts: 0 };
+        let mut full_messages = FULL_MESSAGES;
         for (column, &own) in columns.iter_mut().zip(&evidence) {
-            reader.settle(&mut column.cells, own, file);
+            reader.settle(&mut column.cells, own, file, &mut full_messages);
         }
     }
     columns
@@ -105,7 +113,7 @@ impl Reader<'_> {
     }
 
     /// Goes back over a column whose numbers are in doubt, or disagree about the decimal mark.
-    fn settle(&self, cells: &mut [Cell], own: Evidence, file: Evidence) {
+    fn settle(&self, cells: &mut [Cell], own: Evidence, file: Evidence, full_messages: &mut usize) {
         let is_mixed = own.points > 0 && own.commas > 0;
         if !is_mixed && (own.doubts == 0 || own.mark().or(file.mark()) == Some('.')) {
             return;
@@ -113,21 +121,19 @@ impl Reader<'_> {
         for cell in cells {
             let text = &self.text[cell.range()];
             let (digits, make) = split_plus(text);
-            let doubt = match number::read(digits) {
-                _ if self.is_native(cell.span.start) => continue,
-                Some(Reading::Either { point, comma }) => match self.mark_for(text, own, file) {
-                    Some(mark) => {
-                        cell.datum = make(if mark == ',' { comma } else { point });
-                        continue;
-                    }
-                    None => format!("could be {} or {}", point.min(comma), point.max(comma)),
-                },
-                Some(Reading::Point(_)) if own.points < own.commas => "is in a column with decimal commas".to_owned(),
-                Some(Reading::Comma(_)) if own.commas <= own.points => "is in a column with decimal points".to_owned(),
-                _ => continue,
+            let Some(reading) = number::read(digits).filter(|_| !self.is_native(cell.span.start)) else { continue };
+            let mark = match reading {
+                Reading::Either { .. } => self.mark_for(text, own, file),
+                _ => Some(if own.commas > own.points { ',' } else { '.' }),
             };
-            let message = format!("{} {doubt}: set the mark with `decimal \".\"` or `decimal \",\"`", quoted(text));
-            cell.datum = Datum::Ambiguous(message.into());
+            cell.datum = match mark.and_then(|mark| reading.with(mark)) {
+                Some(value) => make(value),
+                None if *full_messages == 0 => Datum::Ambiguous("`decimal` must be set".into()),
+                None => {
+                    *full_messages -= 1;
+                    Datum::Ambiguous(doubt(text, reading).into())
+                }
+            };
         }
     }
 
@@ -141,6 +147,15 @@ impl Reader<'_> {
             && matches!(self.origin, Origin::Text(Delimiter::Byte(b',') | Delimiter::Spaces | Delimiter::Gaps));
         if point_is_usual { (file.commas == 0).then_some('.') } else { file.mark() }
     }
+}
+
+fn doubt(text: &str, reading: Reading) -> String {
+    let cause = match reading {
+        Reading::Either { point, comma } => format!("could be {} or {}", point.min(comma), point.max(comma)),
+        Reading::Comma(_) => "is in a column with decimal points".to_owned(),
+        _ => "is in a column with decimal commas".to_owned(),
+    };
+    format!("{} {cause}: set the mark with `decimal \".\"` or `decimal \",\"`", quoted(text))
 }
 
 /// The digits of a cell, and whether they make a number or a plus group.

@@ -44,6 +44,7 @@ pub fn find(grid: &Grid, options: &ReadOptions) -> Result<Layout, Fault> {
     if options.skip.is_none() {
         verify_one_header(grid, header)?;
     }
+    verify_no_totals(grid, rows.clone())?;
     let mut headings = Vec::new();
     for (position, &field) in fields.iter().enumerate() {
         if !field.is_empty() || keeps_unnamed(grid, position, rows.clone())? {
@@ -168,16 +169,46 @@ fn verify_widths(grid: &Grid, header: &[Field], rows: Range<usize>) -> Result<()
 /// A second line of words above the numbers is either the real header or a line of units.
 fn verify_one_header(grid: &Grid, header: usize) -> Result<(), Fault> {
     let (second, third) = (header + 1, header + 2);
-    let is_word = |field: Field| !cells::is_missing(grid.content(field)) && !number::is_number(grid.content(field));
-    let numbers =
-        |index: usize| filled(grid.record(index)).filter(|&field| number::is_number(grid.content(field))).count();
-    if third >= grid.len() || !grid.record(second).iter().all(|&field| is_word(field)) || numbers(third) < 2 {
+    if third >= grid.len() || has_number(grid, second) {
+        return Ok(());
+    }
+    let pairs = grid.record(second).iter().zip(grid.record(third));
+    let words_over_numbers = pairs
+        .filter(|&(&above, &below)| !cells::is_missing(grid.content(above)) && number::is_number(grid.content(below)));
+    // One such word in a row that has its label is more likely a mistyped number.
+    if words_over_numbers.count() + usize::from(grid.record(second)[0].is_empty()) < 2 {
         return Ok(());
     }
     let (first_line, second_line) = (grid.line(header), grid.line(second));
-    let message = format!("both line {first_line} and line {second_line} could be the header");
-    Err(Fault::new(FaultKind::Ambiguous, message).at(grid.span(second)).with_help(format!(
-        "if line {second_line} has the column names, add `skip {}`; if it has units, delete it or start it with `# `",
-        second_line - 1
-    )))
+    let message = format!("line {second_line} has words, not data, just below the header in line {first_line}");
+    Err(Fault::new(FaultKind::Ambiguous, message)
+        .at(grid.span(second))
+        .with_help(format!("if it has the column names, add `skip {}`; if it has units, delete it", second_line - 1)))
+}
+
+/// A last row called "total" would count everything twice. It is data only if it is a label among other labels,
+/// and none of its numbers is the sum of those above.
+fn verify_no_totals(grid: &Grid, rows: Range<usize>) -> Result<(), Fault> {
+    let (above, last) = (rows.start..rows.end - 1, grid.record(rows.end - 1));
+    let place = last.iter().position(|field| !field.is_empty()).unwrap_or(0);
+    let label = grid.content(last[place]);
+    let is_total = ["total", "totals", "sum", "grand total"]
+        .iter()
+        .any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word));
+    let content = |row: usize, position: usize| grid.record(row).get(position).map_or("", |&field| grid.content(field));
+    if !is_total || above.is_empty() || above.clone().any(|row| content(row, place) == label) {
+        return Ok(());
+    }
+    let is_sum = |position: usize, mark: char| {
+        let value = |row: usize| number::read(content(row, position)).and_then(|reading| reading.with(mark));
+        let sum: f64 = above.clone().filter_map(value).sum();
+        above.len() > 1 && value(above.end).is_some_and(|total| (total - sum).abs() < 1e-4 * total.abs())
+    };
+    if !number::is_number(content(above.start, place)) && !(0..last.len()).any(|at| is_sum(at, '.') || is_sum(at, ','))
+    {
+        return Ok(());
+    }
+    Err(Fault::new(FaultKind::Ambiguous, format!("line {} is a row of totals", grid.line(above.end)))
+        .at(grid.span(above.end))
+        .with_help("delete it, or give it another label if it is data"))
 }

@@ -16,6 +16,8 @@ mod table;
 mod tests;
 mod wide;
 mod workbook;
+#[cfg(test)]
+mod workbook_tests;
 mod write;
 
 use std::fs::{self, File};

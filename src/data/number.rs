@@ -13,6 +13,18 @@ pub enum Reading {
     Either { point: f64, comma: f64 },
 }
 
+impl Reading {
+    /// The value if the decimal mark is known.
+    pub fn with(self, mark: char) -> Option<f64> {
+        match (self, mark) {
+            (Self::Plain(value), _)
+            | (Self::Point(value) | Self::Either { point: value, .. }, '.')
+            | (Self::Comma(value) | Self::Either { comma: value, .. }, ',') => Some(value),
+            _ => None,
+        }
+    }
+}
+
 pub fn is_number(text: &str) -> bool {
     read(text.strip_suffix('+').unwrap_or(text).trim_end()).is_some()
 }

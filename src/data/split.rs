@@ -59,7 +59,9 @@ impl<'a> Grid<'a> {
         let mut grid = Self { text, delimiter, open_quotes: Vec::new(), fields: Vec::new(), bounds: vec![0] };
         let mut at = start;
         while at < text.len() && grid.len() < most {
-            if is_comment(&text.as_bytes()[at..]) && !(starts_at_header && at == start) {
+            if text.as_bytes()[at] == b'\n' {
+                at += 1;
+            } else if is_comment(&text.as_bytes()[at..]) && !(starts_at_header && at == start) {
                 at += skip_lines(&text[at..], 1);
             } else {
                 at = grid.push_record(at)?;

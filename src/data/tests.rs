@@ -164,6 +164,16 @@ fn faults_point_at_their_place() {
 }
 
 #[test]
+fn rows_of_units_and_totals_are_not_taken_for_data() {
+    let none = &ReadOptions::default();
+    assert_refused("year,catch\n,t\n1990,5\n", none, FaultKind::Ambiguous, "units", ",t");
+    assert_refused("year,catch\n1990,5\nTotal,5\n", none, FaultKind::Ambiguous, "totals", "Total,5");
+    assert_refused("fleet;catch\njig;1,5\ntrawl;2\nsum;3,5\n", none, FaultKind::Ambiguous, "totals", "sum;3,5");
+    let labels = "survey,q\nadult,0.5\nyoung,0.2\ntotal,0.4\n";
+    assert_eq!(clean(labels), labels);
+}
+
+#[test]
 fn options_override_detection() {
     let options = ReadOptions { skip: Some(1), delimiter: Some(":".into()), ..Default::default() };
     assert_eq!(clean_with("when:what\n# of tows:n\n3:5\n", &options), "of_tows,n\n3,5\n");

@@ -7,8 +7,10 @@ use std::panic;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
+use super::write::number_text;
 use super::{
-    Fault, FaultKind, MAX_CELLS, MAX_COLUMNS, MAX_TABLE_BYTES, MAX_UNPACKED_BYTES, quoted, too_large, too_many_cells,
+    Fault, FaultKind, MAX_CELLS, MAX_COLUMNS, MAX_TABLE_BYTES, MAX_UNPACKED_BYTES, number, quoted, too_large,
+    too_many_cells,
 };
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
@@ -58,7 +60,7 @@ fn verify_unpacked_size(bytes: &[u8]) -> Result<(), Fault> {
     Ok(())
 }
 
-/// The sheet asked for, or else the only visible one with anything in it.
+/// The sheet asked for, or else the only visible one with a table in it.
 fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String, Fault> {
     const MOST_LISTED: usize = 12;
     let list =
@@ -74,7 +76,9 @@ fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String,
         });
     }
     if (2..=MOST_LISTED).contains(&names.len()) {
-        names.retain(|name| !is_blank(workbook, name));
+        let contents: Vec<Content> = names.iter().map(|name| content(workbook, name)).collect();
+        let most = contents.iter().copied().fold(Content::Notes, Content::max);
+        names = names.into_iter().zip(contents).filter(|sheet| sheet.1 == most).map(|sheet| sheet.0).collect();
     }
     match &names[..] {
         [] => Err(Fault::new(FaultKind::Empty, "the workbook is empty")),
@@ -84,13 +88,34 @@ fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> Result<String,
     }
 }
 
-fn is_blank(workbook: &mut Workbook, name: &str) -> bool {
-    let Ok(mut reader) = workbook.worksheet_cells_reader(name) else { return false };
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Content {
+    Nothing,
+    /// Words in a single column.
+    Notes,
+    Table,
+}
+
+/// A sheet that cannot be read counts as a table, so that its fault is not hidden.
+fn content(workbook: &mut Workbook, name: &str) -> Content {
+    let Ok(mut reader) = workbook.worksheet_cells_reader(name) else { return Content::Table };
+    let mut notes_column = None;
     loop {
-        match reader.next_cell() {
-            Ok(Some(cell)) if *cell.get_value() == DataRef::Empty => {}
-            Ok(None) => return true,
-            _ => return false,
+        let cell = match reader.next_cell() {
+            Ok(Some(cell)) => cell,
+            Ok(None) => return notes_column.map_or(Content::Nothing, |_| Content::Notes),
+            Err(_) => return Content::Table,
+        };
+        let text = match cell.get_value() {
+            DataRef::Empty => continue,
+            DataRef::String(text) => text.as_str(),
+            DataRef::SharedString(text) => text,
+            _ => return Content::Table,
+        };
+        let column = cell.get_position().1;
+        // A number saved as text is short.
+        if *notes_column.get_or_insert(column) != column || (text.len() < 40 && number::is_number(text)) {
+            return Content::Table;
         }
     }
 }
@@ -148,14 +173,14 @@ fn render_cell(value: &DataRef, out: &mut String) {
     let _ = match value {
         DataRef::Empty => Ok(()),
         DataRef::Int(number) => write!(out, "{number}"),
-        DataRef::Float(number) => write!(out, "{}", super::write::number_text(*number)),
+        DataRef::Float(number) => write!(out, "{}", number_text(*number)),
         DataRef::String(string) | DataRef::DateTimeIso(string) | DataRef::DurationIso(string) => text(string),
         DataRef::SharedString(string) => text(string),
         DataRef::Bool(truth) => text(if *truth { "TRUE" } else { "FALSE" }),
         DataRef::Error(error) => text(&error.to_string()),
         // A duration is in days. So is a date, up to the last that a spreadsheet shows, in the year 9999.
         DataRef::DateTime(time) if time.is_duration() || !(0.0..2_958_466.0).contains(&time.as_f64()) => {
-            write!(out, "{}", super::write::number_text(time.as_f64()))
+            write!(out, "{}", number_text(time.as_f64()))
         }
         DataRef::DateTime(time) => match time.to_ymd_hms_milli() {
             (year, month, day, 0, 0, 0, _) => write!(out, "{year}-{month:02}-{day:02}"),
