@@ -32,7 +32,7 @@ pub use ops::{Binary, Unary};
 pub use order::Circular;
 pub use plain::Plain;
 pub use program::{Machine, Program};
-pub use sparsity::{LinearPredictors, hessian_pattern};
+pub use sparsity::{LinearPredictors, hessian_pattern, jacobian_pattern};
 pub use special::{normal_cdf, normal_quantile};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

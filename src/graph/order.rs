@@ -66,6 +66,13 @@ pub(super) fn pieces(graph: &Graph, outputs: &[NodeId]) -> Result<Vec<Piece>, Ci
     Ok(all)
 }
 
+impl Graph {
+    /// Fails if an element that `outputs` need depends on itself.
+    pub fn verify_order(&self, outputs: &[NodeId]) -> Result<(), Circular> {
+        pieces(self, outputs).map(drop)
+    }
+}
+
 /// What an element of a node in a cycle waits for. Operands are places in the list of members.
 enum Waits<'a> {
     Same(Vec<usize>),

@@ -8,18 +8,17 @@ use super::elements::Elements;
 use super::{Binary, Graph, Map, NodeId, NodeSet, Op, Unary};
 
 /// Sets of input elements, each stored once. Set 0 is empty.
+#[derive(Default)]
 struct Sets {
     members: Vec<Rc<[u32]>>,
     known: FxHashMap<Rc<[u32]>, u32>,
     unions: FxHashMap<Vec<u32>, u32>,
-    stored: usize,
 }
 
 impl Sets {
     fn intern(&mut self, members: Vec<u32>) -> u32 {
         let members: Rc<[u32]> = members.into();
         *self.known.entry(members.clone()).or_insert_with(|| {
-            self.stored += members.len();
             self.members.push(members);
             self.members.len() as u32 - 1
         })
@@ -54,6 +53,57 @@ fn interactions(op: &Op) -> &'static [(usize, usize)] {
     }
 }
 
+/// The elements of an input that each element of each node depends on.
+struct Reach {
+    sets: Sets,
+    of: Vec<Vec<u32>>,
+    /// The sets that meet in an operation with a second derivative.
+    pairs: FxHashSet<(u32, u32)>,
+}
+
+impl Reach {
+    /// If `impatient`, it gives up once the Hessian is plainly dense.
+    fn trace(graph: &Graph, outputs: &[NodeId], input: NodeId, impatient: bool) -> Option<Reach> {
+        let (n, moving, elements) = (graph.len(input), graph.downstream(&[input]), Elements::new(graph, outputs).ok()?);
+        let mut sets = Sets::default();
+        sets.intern(Vec::new());
+        let mut of = elements.storage(0u32);
+        let (mut pairs, mut parts, mut last) = (FxHashSet::default(), Vec::new(), Vec::new());
+        let mut crowded = false;
+        for (node, range) in elements.pieces.iter().filter(|piece| moving.contains(piece.0)) {
+            let op = graph.op(*node);
+            let flat =
+                matches!(op, Op::Unary(Unary::Floor, _)) || matches!(op, Op::Binary(op, ..) if op.is_comparison());
+            let mut set = None;
+            for i in range.clone().filter(|_| !flat) {
+                parts.clear();
+                elements.sources((*node, i), |(source, j)| parts.push(of[source.index()][j]));
+                if *node == input {
+                    set = Some(sets.intern(vec![i as u32]));
+                } else if set.is_none() || parts != last {
+                    last.clone_from(&parts);
+                    for (a, b) in interactions(op).iter().map(|&(j, k)| (parts[j], parts[k])) {
+                        crowded |= [a, b].iter().all(|&set| sets.members[set as usize].len() > n / 2);
+                        pairs.insert((a.min(b), a.max(b)));
+                    }
+                    set = Some(sets.union(&mut parts));
+                }
+                of[node.index()][i] = set.unwrap_or(0);
+            }
+            if impatient && crowded {
+                return None;
+            }
+        }
+        Some(Reach { sets, of, pairs })
+    }
+}
+
+/// For each element of `output`, the sorted elements of `input` in which it may have a slope.
+pub fn jacobian_pattern(graph: &Graph, output: NodeId, input: NodeId) -> Vec<Rc<[u32]>> {
+    let Some(Reach { sets, of, .. }) = Reach::trace(graph, &[output], input, false) else { return Vec::new() };
+    of[output.index()].iter().map(|&set| sets.members[set as usize].clone()).collect()
+}
+
 /// For each element of `input`, the sorted elements (itself among them) with which it may have a second derivative
 /// of `output`. None if that is nearly all of them, in which case the search stops early.
 pub fn hessian_pattern(graph: &Graph, output: NodeId, input: NodeId) -> Option<Vec<Vec<u32>>> {
@@ -65,31 +115,7 @@ pub fn hessian_pattern(graph: &Graph, output: NodeId, input: NodeId) -> Option<V
         needed.contains(node) && interactions(graph.op(node)).iter().any(|&(j, k)| moves(j) && moves(k))
     };
     let curved: Vec<NodeId> = graph.ids().filter(|&node| curved(node)).collect();
-    let elements = Elements::new(graph, &curved).ok()?;
-    let mut sets = Sets { members: Vec::new(), known: FxHashMap::default(), unions: FxHashMap::default(), stored: 0 };
-    sets.intern(Vec::new());
-    let mut of = elements.storage(0u32);
-    let (mut pairs, mut parts, mut last) = (FxHashSet::default(), Vec::new(), Vec::new());
-    for (node, range) in elements.pieces.iter().filter(|piece| moving.contains(piece.0)) {
-        let op = graph.op(*node);
-        let flat = matches!(op, Op::Unary(Unary::Floor, _)) || matches!(op, Op::Binary(op, ..) if op.is_comparison());
-        let mut set = None;
-        for i in range.clone().filter(|_| !flat) {
-            parts.clear();
-            elements.sources((*node, i), |(source, j)| parts.push(of[source.index()][j]));
-            if *node == input {
-                set = Some(sets.intern(vec![i as u32]));
-            } else if set.is_none() || parts != last {
-                last.clone_from(&parts);
-                pairs.extend(interactions(op).iter().map(|&(j, k)| (parts[j].min(parts[k]), parts[j].max(parts[k]))));
-                set = Some(sets.union(&mut parts));
-            }
-            of[node.index()][i] = set.unwrap_or(0);
-        }
-        if n > 64 && pairs.iter().any(|&(a, _)| sets.members[a as usize].len() > n / 2) && sets.stored > 64 * n {
-            return None;
-        }
-    }
+    let Reach { mut sets, pairs, .. } = Reach::trace(graph, &curved, input, n > 64)?;
     // Each set meets the union of its partners, which are far fewer than their elements.
     let mut partners = vec![Vec::new(); sets.members.len()];
     for (a, b) in pairs.into_iter().filter(|pair| pair.0 != 0) {
