@@ -85,7 +85,8 @@ fn every_operation_at_every_tail_length() {
 
 #[test]
 fn contractions_of_every_shape() {
-    for (rows, inner, columns) in (1..=9).flat_map(|k| [(2, 3, k), (3, k + 7, 1), (k, 2, 17), (1, k, k)]) {
+    for (rows, inner, columns) in (1..=9).flat_map(|k| [(2, 3, k), (3, k + 7, 1), (k, 2, 17), (1, k, k), (2, 3, 7 * k)])
+    {
         for transposed in [false, true] {
             with_input(rows * inner + inner * columns, 5, |x, _| {
                 let a = x.gather(Map::strided(0, [(rows, inner), (inner, 1), (columns, 0)]));

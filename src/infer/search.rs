@@ -12,10 +12,14 @@ use super::{Failure, Fitter, Optimum, Point, Search, Starts};
 
 /// Starts for a problem with stepwise parameters, unless the user says otherwise.
 const STARTS: usize = 24;
-/// How many of the best distinct optima are searched step by step.
-const LEADERS: usize = 3;
+/// Each round of the search makes this many random changes, each to one of this many best distinct optima.
+const CHANGES: usize = 20;
+const PARENTS: usize = 16;
+/// How many of the best distinct optima are fitted in full.
+const FINALISTS: usize = 3;
 /// A stepwise parameter with more steps than this is tried in evenly spaced ones.
-const MOST_STEPS: usize = 60;
+const MOST_STEPS: f64 = 60.0;
+const MOST_ROUNDS: usize = 60;
 /// Optima whose objectives are closer than this count as one.
 const SAME: f64 = 0.01;
 /// Optima within this of the best are reported beside it.
@@ -54,10 +58,14 @@ impl Fitter {
         let mut explorer = Explorer { fitter: self, region, start, random: &from.random, found: vec![first] };
         if starts > 1 || !hints.is_empty() {
             let mut others: Vec<Vec<f64>> = hints.iter().map(|hint| self.to_search(hint)).collect();
-            others.extend((1..starts).map(|k| explorer.scattered(&mut surface, &mut stream(search.seed, k))));
+            let mut rng = stream(search.seed, 0);
+            for _ in 1..starts {
+                let boldness = rng.random_range(0.2..1.0);
+                others.push(explorer.scattered(&mut surface, &explorer.start, [boldness, 1.0], &mut rng));
+            }
             explorer.fit_all(&others, effort);
             if effort == Effort::Rough {
-                explorer.search_steps(&stepwise);
+                explorer.search_steps(&mut surface, &stepwise, &mut rng);
             }
             explorer.rank();
             surface = Surface::new(self, &explorer.found[0].random);
@@ -93,14 +101,19 @@ fn in_phases(
 }
 
 impl Explorer<'_> {
-    /// Stepwise parameters anywhere within their bounds, and the others part of the way from their start to such a
-    /// point. It is drawn back towards the start until the objective is finite.
-    fn scattered(&self, surface: &mut Surface, rng: &mut StdRng) -> Vec<f64> {
-        let (Region { lower, upper }, start) = (&self.region, &self.start);
-        let (widths, boldness) = (surface.widths(start), rng.random_range(0.2..1.0));
+    /// A share of the way from `start` to a random point within the bounds: `stride` for stepwise parameters, and
+    /// `boldness` for the others. It is drawn back towards the start until the objective is finite.
+    fn scattered(
+        &self,
+        surface: &mut Surface,
+        start: &[f64],
+        [boldness, stride]: [f64; 2],
+        rng: &mut StdRng,
+    ) -> Vec<f64> {
+        let (Region { lower, upper }, widths) = (&self.region, surface.widths(start));
         let draw = |i: usize| match upper[i] - lower[i] {
             range if range.is_finite() && range < 40.0 * widths[i] => {
-                let share = if surface.parameters()[i].stepwise { 1.0 } else { boldness };
+                let share = if surface.parameters()[i].stepwise { stride } else { boldness };
                 start[i] + share * (lower[i] + range * rng.random::<f64>() - start[i])
             }
             _ => self.region.clamp(i, start[i] + boldness * widths[i] / 2.0 * rng.sample::<f64, _>(StandardNormal)),
@@ -135,24 +148,30 @@ impl Explorer<'_> {
         places
     }
 
-    /// From each of the leading optima, moves one stepwise parameter after another to its best step, until none
-    /// moves. Then finishes the best that were found.
-    fn search_steps(&mut self, stepwise: &[usize]) {
-        self.rank();
-        let mut searched: Vec<(usize, f64)> = Vec::new();
-        for mut leader in self.distinct().into_iter().take(LEADERS) {
-            for &i in stepwise.iter().cycle().take(10 * stepwise.len()) {
-                let value = merit(&self.found[leader]);
-                if searched.iter().any(|&(j, known)| i == j && (known - value).abs() < SAME / 10.0) {
-                    continue;
-                }
-                searched.push((i, value));
-                let best = self.fit_all(&self.moved(&self.found[leader].at.z, i, stepwise), Effort::Nearby);
-                leader = best.filter(|&best| merit(&self.found[best]) < value - SAME / 10.0).unwrap_or(leader);
+    /// Moves one stepwise parameter after another of the best optimum through all its steps, and tries random changes
+    /// to the runners-up, until neither finds a better one. Then finishes the best that were found.
+    fn search_steps(&mut self, surface: &mut Surface, stepwise: &[usize], rng: &mut StdRng) {
+        let (mut record, mut idle) = (f64::INFINITY, 0);
+        for _ in 0..MOST_ROUNDS {
+            self.rank();
+            idle = if merit(&self.found[0]) < record - SAME { 0 } else { idle + 1 };
+            if idle > 2 * stepwise.len() + 2 {
+                break;
+            } else if idle == 0 {
+                record = merit(&self.found[0]);
             }
+            let parents = self.distinct();
+            let mut starts: Vec<_> = (0..CHANGES).map(|_| self.changed(surface, &parents, stepwise, rng)).collect();
+            if idle < 2 * stepwise.len() {
+                // First just after the start of each step, and then anywhere in it.
+                let (best, i) = (&self.found[0].at.z, stepwise[idle % stepwise.len()]);
+                let mut part = || if idle < stepwise.len() { 0.05 } else { rng.random() };
+                starts.extend(self.steps(best, i).into_iter().map(|step| self.moved(best, i, step + part(), stepwise)));
+            }
+            self.fit_all(&starts, Effort::Nearby);
         }
         self.rank();
-        let finalists = self.distinct().into_iter().take(LEADERS);
+        let finalists = self.distinct().into_iter().take(FINALISTS);
         let ends: Vec<Vec<f64>> = finalists.map(|k| self.found[k].at.z.clone()).collect();
         if let Some(best) = self.fit_all(&ends, Effort::Polish) {
             // A rough fit must not outrank its own finish by rounding.
@@ -161,24 +180,38 @@ impl Explorer<'_> {
         }
     }
 
-    /// Copies of `z` with parameter `i` early in each of its steps, and its partners large enough to be felt.
-    fn moved(&self, z: &[f64], i: usize, stepwise: &[usize]) -> Vec<Vec<f64>> {
-        let parameters = &self.fitter.problem().parameters;
-        let x: Vec<f64> = self.fitter.to_natural(z).iter().map(|natural| natural[0]).collect();
-        let mut z = z.to_vec();
-        for (k, &partner) in parameters[i].partners.iter().enumerate() {
-            let total: f64 = stepwise.iter().filter_map(|&j| parameters[j].partners.get(k)).map(|&j| x[j]).sum();
-            z[partner] = parameters[partner].to_search(x[partner].max(total / 10.0));
-        }
-        let reach =
-            |bound: f64, side: f64| if bound.is_finite() { bound } else { x[i] + side * MOST_STEPS as f64 / 2.0 };
-        let (first, end) = (reach(parameters[i].lower, -1.0).floor(), reach(parameters[i].upper, 1.0).ceil());
-        let stride = ((end - first) / MOST_STEPS as f64).ceil().max(1.0);
-        let at_step = |k: usize| {
-            z[i] = parameters[i].to_search(first + k as f64 * stride + 0.05);
-            z.clone()
+    /// One of the leading `parents`, the best most often, shaken, and with one stepwise parameter moved near or far.
+    fn changed(&self, surface: &mut Surface, parents: &[usize], stepwise: &[usize], rng: &mut StdRng) -> Vec<f64> {
+        let rank = (rng.random::<f64>().powi(2) * parents.len().min(PARENTS) as f64) as usize;
+        let z = self.scattered(surface, &self.found[parents[rank]].at.z, [rng.random_range(0.0..0.6), 0.0], rng);
+        let i = stepwise[rng.random_range(0..stepwise.len())];
+        let steps = self.steps(&z, i);
+        let to = match rng.random_bool(0.5) {
+            true => steps[rng.random_range(0..steps.len())] + rng.random::<f64>(),
+            false => self.fitter.to_natural(&z)[i][0] + rng.random_range(-1.5..1.5),
         };
-        (0..((end - first) / stride).ceil() as usize).map(at_step).collect()
+        self.moved(&z, i, to, stepwise)
+    }
+
+    /// The whole numbers at which the steps of parameter `i` begin.
+    fn steps(&self, z: &[f64], i: usize) -> Vec<f64> {
+        let (parameter, x) = (&self.fitter.problem().parameters[i], self.fitter.to_natural(z)[i][0]);
+        let reach = |bound: f64, side: f64| if bound.is_finite() { bound } else { x + side * MOST_STEPS / 2.0 };
+        let (first, end) = (reach(parameter.lower, -1.0).floor(), reach(parameter.upper, 1.0).ceil());
+        let stride = ((end - first) / MOST_STEPS).ceil().max(1.0);
+        (0..((end - first) / stride).ceil().max(1.0) as usize).map(|k| first + k as f64 * stride).collect()
+    }
+
+    /// `z` with parameter `i` at `to`, and its partners large enough to be felt.
+    fn moved(&self, z: &[f64], i: usize, to: f64, stepwise: &[usize]) -> Vec<f64> {
+        let (parameters, natural, mut z) = (&self.fitter.problem().parameters, self.fitter.to_natural(z), z.to_vec());
+        for (k, &partner) in parameters[i].partners.iter().enumerate() {
+            let total: f64 =
+                stepwise.iter().filter_map(|&j| parameters[j].partners.get(k)).map(|&j| natural[j][0]).sum();
+            z[partner] = parameters[partner].to_search(natural[partner][0].max(total / 10.0));
+        }
+        z[i] = parameters[i].to_search(to);
+        z
     }
 
     /// All but the best's own entry in `near_best`. `found` must be ranked.

@@ -65,17 +65,56 @@ impl Contraction {
             for at in &self.outer {
                 let (a, b, out) = (a.add(at[0] as usize), b.add(at[1] as usize), out.add(at[2] as usize));
                 let mut i = 0;
-                while i + V::N <= n {
+                // Several vectors at once share each load of `b`, and hide each other's latency.
+                while n - i > V::N {
+                    let (a, b, out, left) = (a.add(i), if SPLAT { b } else { b.add(i) }, out.add(i), n - i);
+                    i += match left.div_ceil(V::N) {
+                        2 => self.block::<V, SPLAT, 2>(a, b, out, left),
+                        3 | 6 => self.block::<V, SPLAT, 3>(a, b, out, left),
+                        5 => self.block::<V, SPLAT, 5>(a, b, out, left),
+                        _ => self.block::<V, SPLAT, 4>(a, b, out, left),
+                    };
+                }
+                if i + V::N == n {
                     let sum = self.column::<V, SPLAT>(a.add(i), if SPLAT { b } else { b.add(i) }, V::N);
                     V::load(out.add(i)).add(sum).store(out.add(i));
-                    i += V::N;
-                }
-                if i < n {
+                } else if i < n {
                     let sum = self.column::<V, SPLAT>(a.add(i), if SPLAT { b } else { b.add(i) }, n - i);
                     V::load(out.add(i)).add(sum).store_first(out.add(i), n - i);
                 }
             }
         }
+    }
+
+    /// `U` vectors of the output, of which `left` elements remain. Gives the number that it has done.
+    #[inline(always)]
+    unsafe fn block<V: Lanes, const SPLAT: bool, const U: usize>(
+        &self,
+        a: *const f64,
+        b: *const f64,
+        out: *mut f64,
+        left: usize,
+    ) -> usize {
+        let SharedLoop { count, strides: [step_a, step_b, _] } = self.summed;
+        let lanes = |u: usize| if u + 1 < U { V::N } else { (left - u * V::N).min(V::N) };
+        unsafe {
+            let mut sums = [V::splat(0.0); U];
+            for k in 0..count {
+                let (a, b) = (a.add(k * step_a), b.add(k * step_b));
+                for (u, sum) in sums.iter_mut().enumerate() {
+                    *sum = V::load(a.add(u * V::N)).mul_add(other::<V, SPLAT>(b, u * V::N), *sum);
+                }
+            }
+            for (u, mut sum) in sums.into_iter().enumerate() {
+                let (i, lanes) = (u * V::N, lanes(u));
+                if self.zero_wins && V::any(V::select(V::first(lanes), sum, V::splat(0.0)).is_nan()) {
+                    sum = self.column::<V, SPLAT>(a.add(i), if SPLAT { b } else { b.add(i) }, lanes);
+                }
+                let total = V::load(out.add(i)).add(sum);
+                if lanes == V::N { total.store(out.add(i)) } else { total.store_first(out.add(i), lanes) }
+            }
+        }
+        left.min(U * V::N)
     }
 
     /// The vector is summed too.

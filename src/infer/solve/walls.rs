@@ -89,7 +89,9 @@ impl Walls {
                 surface.probe(z, cell).map(|found| found.gradient[i])
             };
             let ends = [-reach, reach].map(|step| cell.clamp(i, at.z[i] + step));
-            self.found.extend(jump(&mut slope, ends, stiffness[i]).map(|wall| (i, wall)));
+            let Some(wall) = jump(&mut slope, ends, stiffness[i]) else { continue };
+            let bound = [cell.lower[i], cell.upper[i]].into_iter().find(|bound| (bound - wall).abs() < gap(wall));
+            self.found.push((i, bound.unwrap_or(wall)));
         }
         self.found.len() > known
     }
