@@ -1,5 +1,14 @@
 //! sqm: a declarative language for fisheries stock assessment.
 #![deny(unsafe_code)]
+
+mod catalogue;
+#[doc(hidden)]
+pub mod cli;
 mod data;
+mod diagnostic;
 mod graph;
 mod infer;
+mod model;
+mod report;
+mod study;
+mod syntax;

@@ -72,22 +72,6 @@ impl<'a, T: DualNum<Primitive = f64> + Copy> Plain<'a, T> {
     }
 }
 
-impl Graph {
-    /// The values of a node that reads no input, even through a cycle.
-    pub fn settled_values(&self, node: NodeId) -> Option<Vec<f64>> {
-        if let Some(values) = self.values(node) {
-            return Some(values.into_owned());
-        }
-        let needed = self.upstream(&[node]);
-        if self.ids().any(|n| needed.contains(n) && matches!(self.op(n), Op::Input | Op::Recur(None))) {
-            return None;
-        }
-        let mut plain = Plain::<f64>::new(self, &[node]).ok()?;
-        plain.run();
-        Some(plain.get(node).to_vec())
-    }
-}
-
 fn unary<T: DualNum<Primitive = f64> + Copy>(op: Unary, x: T) -> T {
     let result = match op {
         Unary::Neg => -x,

@@ -1,0 +1,55 @@
+//! The command line: arguments into calls, and results onto the terminal.
+
+mod fit;
+mod options;
+mod output;
+mod prepare;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use self::output::{Finished, Output};
+
+#[derive(Parser)]
+#[command(name = "sqm", version, about = "Fisheries stock assessment from a declarative spec")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Validate a spec, its data and every hypothesis, without fitting
+    #[command(after_help = "Example:\n  sqm check model.sqm")]
+    Check(fit::CheckArgs),
+    /// Evaluate a model at its start values, or at saved ones
+    #[command(after_help = "Example:\n  sqm run model.sqm --parameters results/fit.ron --check-gradient")]
+    Run(fit::RunArgs),
+    /// Estimate the parameters, with standard errors
+    #[command(after_help = "Example:\n  sqm fit model.sqm --hypothesis low_m --set steepness=0.8 --out results")]
+    Fit(fit::FitArgs),
+    /// Numbers and mean length at age, from aged fish and a length frequency
+    AgeKey(prepare::AgeKeyArgs),
+    /// Group tows by a regression tree, and combine their length frequencies
+    Stratify(prepare::StratifyArgs),
+}
+
+impl Command {
+    fn run(&self) -> Finished {
+        match self {
+            Command::Check(args) => fit::check(args),
+            Command::Run(args) => fit::run(args),
+            Command::Fit(args) => fit::fit(args),
+            Command::AgeKey(args) => Output::new(args.json).prepared(prepare::age_key(args), args.out.as_deref()),
+            Command::Stratify(args) => Output::new(args.json).prepared(prepare::stratify(args), args.out.as_deref()),
+        }
+    }
+}
+
+/// Exit status: 0 done; 1 the spec or data are wrong; 2 wrong usage; 3 not converged, with the results still written.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let worker = std::thread::Builder::new().stack_size(options::STACK).spawn(move || cli.command.run());
+    ExitCode::from(worker.ok().and_then(|worker| worker.join().ok()).map_or(101, |finished| finished as u8))
+}

@@ -1,0 +1,365 @@
+//! Paths: how an edit finds its place, and how a parameter gets its name.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::spec::{Block, Key, parse};
+use crate::catalogue::blocks::Form;
+use crate::catalogue::distributions::{COMPOSITION, distribution};
+use crate::catalogue::functions::function;
+use crate::catalogue::parameters;
+use crate::diagnostic::{Code, Diagnostic, Span};
+use crate::syntax::{self, Argument, Edit, Expr, Kind, Name};
+
+#[derive(Clone, Debug)]
+pub enum Change {
+    Set(Edit),
+    Unset(Edit),
+    Random(Edit),
+    Enable(Name, bool),
+}
+
+/// What a change touched.
+pub struct Target {
+    pub path: Vec<String>,
+    cells: Vec<Argument>,
+    pub span: Span,
+    /// It left things as they were.
+    pub idle: bool,
+}
+
+type Found<T> = Result<T, Box<Diagnostic>>;
+
+impl Change {
+    pub fn read(key: &str, text: &Span, found: &mut Vec<Diagnostic>) -> Option<Change> {
+        let edit = syntax::edit(text).map_err(|mistake| found.push(*mistake)).ok()?;
+        match (key, edit.value.is_some(), edit.cells.is_some()) {
+            ("set", true, _) => return Some(Change::Set(edit)),
+            ("unset", false, false) => return Some(Change::Unset(edit)),
+            ("random", false, false) => return Some(Change::Random(edit)),
+            ("set", ..) => found.push(Diagnostic::error(Code::Syntax, text, "this edit has a path but no value")),
+            _ => found.push(Diagnostic::error(Code::Syntax, text, format!("`{key}` takes a path and nothing more"))),
+        }
+        None
+    }
+
+    /// `variable` is the name and the value of a family's member.
+    pub fn apply(
+        &self,
+        blocks: &mut [Block],
+        variable: Option<&(String, Kind)>,
+        found: &mut Vec<Diagnostic>,
+    ) -> Option<Target> {
+        let done = match self {
+            Change::Enable(name, on) => enable(blocks, name, *on),
+            Change::Set(edit) | Change::Unset(edit) | Change::Random(edit) => self.edit(blocks, edit, variable, found),
+        };
+        done.map_err(|mistake| found.push(*mistake)).ok()
+    }
+
+    fn edit(
+        &self,
+        blocks: &mut [Block],
+        edit: &Edit,
+        variable: Option<&(String, Kind)>,
+        found: &mut Vec<Diagnostic>,
+    ) -> Found<Target> {
+        let (block, key, inner) = locate(blocks, &edit.path)?;
+        let block = &mut blocks[block];
+        let owner = (!block.kind.open).then(|| block.name().to_owned());
+        let path = owner.into_iter().chain([key.text.clone()]).chain(inner.iter().map(Name::keyword)).collect();
+        let mut target =
+            Target { path, cells: edit.cells.clone().unwrap_or_default(), span: edit.span.clone(), idle: false };
+        let refuse = |message: String| Err(Box::new(Diagnostic::error(Code::BadValue, &edit.span, message)));
+        let adds = matches!(self, Change::Set(_)) && edit.cells.is_none();
+        let form = block.form(&key.text).filter(|_| inner.is_empty()).unwrap_or(Form::Formula);
+        let place = match block.keys.iter().position(|own| own.name.text == key.text) {
+            Some(place) => place,
+            None if adds && inner.is_empty() => {
+                block.keys.push(Key { value: Expr::new(Kind::Invalid, key.span.clone()), name: key, parameters: None });
+                block.keys.len() - 1
+            }
+            None => return refuse(format!("`{}` has no `{}` to edit", block.name(), key.text)),
+        };
+        if let Change::Unset(_) = self {
+            let Some((last, outer)) = inner.split_last() else {
+                block.keys.remove(place);
+                return Ok(target);
+            };
+            let value =
+                outer.iter().try_fold(&mut block.keys[place].value, |value, step| argument(value, step, false))?;
+            return if remove_argument(value, &last.keyword()) {
+                Ok(target)
+            } else {
+                refuse(format!("there is no `{}` to remove", last.text))
+            };
+        }
+        let slot = inner.iter().try_fold(&mut block.keys[place].value, |value, step| argument(value, step, adds))?;
+        let Some(mut text) = edit.value.clone() else {
+            return if make_random(slot) { Ok(target) } else { refuse("this is not an `estimate`".into()) };
+        };
+        // `model.time` may be given as it is written, with the axis's name first.
+        if let (true, Some(rest)) = (block.implied, text.text().strip_prefix(&format!("{} ", target.path[0]))) {
+            text = text.part(text.text().len() - rest.trim_start().len()..text.text().len());
+        }
+        let mut value = parse(form, &text, found);
+        if let Some((name, kind)) = variable {
+            target
+                .cells
+                .iter_mut()
+                .map(|cell| &mut cell.value)
+                .chain([&mut value])
+                .for_each(|expr| substitute(expr, name, kind));
+        }
+        let squeezed = |expr: &Expr| expr.span.text().split_whitespace().collect::<String>();
+        target.idle = variable.is_none()
+            && edit.cells.is_none()
+            && squeezed(slot) == squeezed(&value)
+            && !matches!(slot.kind, Kind::Invalid);
+        *slot = match edit.cells {
+            Some(_) => {
+                Expr::new(Kind::Patch(Box::new(slot.clone()), target.cells.clone(), Box::new(value)), edit.span.clone())
+            }
+            None => value,
+        };
+        Ok(target)
+    }
+}
+
+fn enable(blocks: &mut [Block], name: &Name, on: bool) -> Found<Target> {
+    let switchable = |block: &Block| block.label.is_some() && block.form("enabled").is_some();
+    let Some(place) = blocks.iter().position(|block| switchable(block) && block.name() == name.text) else {
+        let message = format!("no block that can be enabled or disabled is called `{}`", name.text);
+        let known = blocks.iter().filter(|block| switchable(block)).map(Block::name);
+        return Err(Box::new(Diagnostic::error(Code::UnknownName, &name.span, message).suggest(&name.text, known)));
+    };
+    let block = &mut blocks[place];
+    let idle = block.enabled() == on;
+    block.keys.retain(|key| key.name.text != "enabled");
+    let key = Name { text: "enabled".to_owned(), span: name.span.clone() };
+    block.keys.push(Key {
+        name: key,
+        parameters: None,
+        value: Expr::new(Kind::Text(on.to_string()), name.span.clone()),
+    });
+    Ok(Target { path: vec![name.text.clone(), "enabled".to_owned()], cells: Vec::new(), span: name.span.clone(), idle })
+}
+
+/// The block and the key that a path starts with, and the rest of the path.
+fn locate<'a>(blocks: &[Block], path: &'a [Name]) -> Found<(usize, Name, &'a [Name])> {
+    let first = &path[0];
+    let defines =
+        |block: &Block| block.kind.name != "titles" && block.entries().any(|entry| entry.1.name.text == first.text);
+    if let Some(place) = blocks.iter().position(defines) {
+        return Ok((place, first.clone(), &path[1..]));
+    }
+    let named =
+        |block: &Block| block.name() == first.text || (block.label.is_none() && block.name() == first.keyword());
+    let Some(place) = blocks.iter().position(|block| !block.kind.open && named(block)) else {
+        let own = blocks.iter().flat_map(|block| block.entries().map(|entry| entry.1.name.text.as_str()));
+        let known = own.chain(blocks.iter().filter(|block| !block.kind.open).map(Block::name));
+        let mistake = Diagnostic::error(
+            Code::UnknownName,
+            &first.span,
+            format!("there is nothing called `{}` to edit", first.text),
+        );
+        return Err(Box::new(mistake.suggest(&first.text, known)));
+    };
+    let block = &blocks[place];
+    let (key, rest) = match (path.get(1), block.kind.first_key) {
+        (Some(key), _) => (Name { text: key.keyword(), ..key.clone() }, &path[2..]),
+        (None, Some(key)) => (Name { text: key.to_owned(), ..first.clone() }, &path[1..]),
+        (None, None) => {
+            let mistake = Diagnostic::error(
+                Code::BadValue,
+                &first.span,
+                format!("`{}` is a block; name one of its keys", first.text),
+            );
+            return Err(Box::new(mistake.help(format!("write `{}.key`", first.text))));
+        }
+    };
+    match block.form(&key.text) {
+        None if block
+            .get("likelihood")
+            .and_then(Expr::call)
+            .is_some_and(|call| signature(&call.0).contains(&key.text.as_str())) =>
+        {
+            Ok((place, Name { text: "likelihood".to_owned(), ..key }, &path[1..]))
+        }
+        Some(Form::Axis | Form::NamedAxis) => {
+            let axis = block.get(&key.text).and_then(Expr::name);
+            let implied = blocks.iter().position(|block| block.kind.name == "axis" && Some(block.name()) == axis);
+            let message = format!("an edit can change an axis but not add one, and the spec has no `{}`", key.text);
+            let place = implied.ok_or_else(|| Diagnostic::error(Code::BadValue, &key.span, message))?;
+            Ok((place, Name { text: "values".to_owned(), ..key }, rest))
+        }
+        Some(_) => Ok((place, key, rest)),
+        None => {
+            let mistake =
+                Diagnostic::error(Code::UnknownKey, &key.span, format!("`{}` has no key `{}`", first.text, key.text));
+            Err(Box::new(mistake.suggest(&key.text, super::validate::keys_of(block))))
+        }
+    }
+}
+
+/// The names of a built-in function's or a distribution's parameters, those that can go by position first.
+fn signature(name: &str) -> Vec<&'static str> {
+    let of_distribution = distribution(name).map(|found| parameters(found.signature).chain(parameters(COMPOSITION)));
+    let named = of_distribution.into_iter().flatten().map(|parameter| parameter.name);
+    let positional =
+        function(name).into_iter().flat_map(|found| parameters(found.signature)).map(|parameter| parameter.name);
+    positional.chain(named).collect()
+}
+
+/// The place of an argument in the arguments of this very call.
+fn own_argument(call: &Expr, name: &str) -> Option<usize> {
+    let (callee, arguments) = call.call()?;
+    let named = arguments.iter().position(|argument| argument.name.as_ref().is_some_and(|own| own.keyword() == name));
+    let by_position = || signature(&callee).iter().position(|own| *own == name).filter(|_| function(&callee).is_some());
+    named.or_else(|| by_position().filter(|&k| arguments.get(k).is_some_and(|argument| argument.name.is_none())))
+}
+
+/// The outermost part of `value` that passes `test`.
+fn find<'a>(value: &'a mut Expr, test: &impl Fn(&Expr) -> bool) -> Option<&'a mut Expr> {
+    if test(value) { Some(value) } else { value.parts_mut().into_iter().find_map(|part| find(part.1, test)) }
+}
+
+/// The argument that the next step of a path names. With `add`, one that a call can have but lacks is made.
+fn argument<'a>(value: &'a mut Expr, step: &Name, add: bool) -> Found<&'a mut Expr> {
+    let name = step.keyword();
+    let missing = || {
+        Box::new(Diagnostic::error(
+            Code::UnknownName,
+            &step.span,
+            format!("the value has no argument `{name}` to edit"),
+        ))
+    };
+    if let Ok(ordinal) = name.parse::<usize>() {
+        let mut all = Vec::new();
+        unnamed_estimates(value, &mut all);
+        return all.into_iter().nth(ordinal.wrapping_sub(1)).ok_or_else(missing);
+    }
+    let has = |call: &Expr| own_argument(call, &name).is_some();
+    let may_have =
+        |call: &Expr| add && call.call().is_some_and(|(callee, _)| signature(&callee).contains(&name.as_str()));
+    let call = find(value, &|call| has(call) || may_have(call)).ok_or_else(missing)?;
+    let place = own_argument(call, &name);
+    let Kind::Call(_, arguments) = &mut call.kind else { return Err(missing()) };
+    let place = place.unwrap_or_else(|| {
+        arguments.push(Argument { name: Some(step.clone()), value: Expr::new(Kind::Invalid, step.span.clone()) });
+        arguments.len() - 1
+    });
+    Ok(&mut arguments[place].value)
+}
+
+fn remove_argument(value: &mut Expr, name: &str) -> bool {
+    let is_it = |argument: &Argument| argument.name.as_ref().is_some_and(|own| own.keyword() == name);
+    let call = find(value, &|call| call.call().is_some_and(|(_, arguments)| arguments.iter().any(is_it)));
+    let Some(Expr { kind: Kind::Call(_, arguments), .. }) = call else { return false };
+    arguments.retain(|argument| !is_it(argument));
+    true
+}
+
+/// Bounds, scale and phase steer a search that no longer takes place.
+fn make_random(value: &mut Expr) -> bool {
+    let call = find(value, &|call| call.call().is_some_and(|call| call.0 == "estimate"));
+    let Some(Expr { kind: Kind::Call(callee, arguments), .. }) = call else { return false };
+    callee.kind = Kind::Name("random".to_owned());
+    let mut positions = signature("estimate").into_iter();
+    arguments.retain_mut(|argument| {
+        let by_position =
+            || Name { text: positions.next().unwrap_or_default().to_owned(), span: argument.value.span.clone() };
+        !matches!(
+            argument.name.get_or_insert_with(by_position).keyword().as_str(),
+            "lower" | "upper" | "scale" | "phase"
+        )
+    });
+    true
+}
+
+fn substitute(expr: &mut Expr, name: &str, value: &Kind) {
+    if expr.name() == Some(name) {
+        expr.kind = value.clone();
+    }
+    expr.parts_mut().into_iter().for_each(|part| substitute(part.1, name, value));
+}
+
+impl Target {
+    /// Within one hypothesis, a later edit may refine an earlier one.
+    pub fn overlaps(&self, earlier: &Target, same_hypothesis: bool) -> bool {
+        let shared = self.path.iter().zip(&earlier.path).all(|(a, b)| a == b);
+        let refines = self.path.len() > earlier.path.len() || (!self.cells.is_empty() && earlier.cells.is_empty());
+        let apart = |a: &Argument, b: &Argument| {
+            let same_axis = a.name.as_ref().map(|name| &name.text) == b.name.as_ref().map(|name| &name.text);
+            same_axis
+                && match (&a.value.kind, &b.value.kind, extent(&a.value), extent(&b.value)) {
+                    (Kind::Text(a), Kind::Text(b), ..) => !a.eq_ignore_ascii_case(b),
+                    (.., Some(a), Some(b)) => a.1 < b.0 || b.1 < a.0,
+                    _ => false,
+                }
+        };
+        shared && !(same_hypothesis && refines) && !self.cells.iter().any(|a| earlier.cells.iter().any(|b| apart(a, b)))
+    }
+}
+
+/// The ends of a number or a range that is written out.
+fn extent(expr: &Expr) -> Option<(f64, f64)> {
+    match &expr.kind {
+        Kind::Number(x) => Some((*x, *x)),
+        Kind::Negate(x) => extent(x).map(|x| (-x.1, -x.0)),
+        Kind::Range([from, to, _]) => {
+            let end = |end: &Option<Box<Expr>>, open: f64| {
+                end.as_deref().map_or(Some(open), |end| extent(end).map(|end| end.0))
+            };
+            Some((end(from, f64::NEG_INFINITY)?, end(to, f64::INFINITY)?))
+        }
+        _ => None,
+    }
+}
+
+fn declares_parameter(expr: &Expr) -> bool {
+    expr.call().is_some_and(|call| matches!(call.0.as_str(), "estimate" | "random" | "spline"))
+}
+
+fn unnamed_estimates<'a>(value: &'a mut Expr, all: &mut Vec<&'a mut Expr>) {
+    if declares_parameter(value) {
+        return all.push(value);
+    }
+    value.parts_mut().into_iter().filter(|part| part.0.is_none()).for_each(|part| unnamed_estimates(part.1, all));
+}
+
+/// Tags each `estimate`, `random` and `spline` with its path. Later ones with the same path get `.2`, `.3`.
+pub fn name_parameters(blocks: &mut [Block]) {
+    fn walk(expr: &mut Expr, path: &str, used: &mut HashMap<String, usize>) {
+        let mut path = path.to_owned();
+        if declares_parameter(expr) {
+            let count = used.entry(path.clone()).and_modify(|count| *count += 1).or_insert(1);
+            path += &if *count > 1 { format!(".{count}") } else { String::new() };
+            expr.tag = Some(Arc::from(path.as_str()));
+        }
+        if let Kind::Patch(old, cells, new) = &mut expr.kind {
+            let cell = |cell: &Argument| match &cell.value.kind {
+                Kind::Number(number) => number.to_string(),
+                Kind::Text(label) => label.clone(),
+                _ => cell.value.span.text().split_whitespace().collect(),
+            };
+            walk(old, &path, used);
+            return walk(new, &format!("{path}[{}]", cells.iter().map(cell).collect::<Vec<_>>().join(",")), used);
+        }
+        for (name, part) in expr.parts_mut() {
+            walk(part, &name.map_or_else(|| path.clone(), |name| format!("{path}.{}", name.keyword())), used);
+        }
+    }
+    let mut used = HashMap::new();
+    for block in blocks {
+        let prefix = if block.kind.open { String::new() } else { format!("{}.", block.name()) };
+        for key in &mut block.keys {
+            // An observation's `q` or `sigma` is named alike, whether it is estimated or solved.
+            let direct = key.name.text == "likelihood" && !block.kind.open;
+            let path =
+                if direct { prefix.trim_end_matches('.').to_owned() } else { format!("{prefix}{}", key.name.text) };
+            let defaults = key.parameters.iter_mut().flatten().map(|parameter| &mut parameter.value);
+            defaults.chain([&mut key.value]).for_each(|value| walk(value, &path, &mut used));
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! Limits far above real use, so that a slip is refused before it takes the machine's memory.
+
+/// All of a spec's files together.
+pub const SPEC_BYTES: usize = 4 << 20;
+pub const INCLUDE_DEPTH: usize = 16;
+pub const FILES: usize = 256;
+/// Coordinates on one axis.
+pub const AXIS: usize = 1_000_000;
+/// Cells in one value.
+pub const CELLS: usize = 16_000_000;
+/// Cells in all the values of a model.
+pub const GRAPH_CELLS: usize = 120_000_000;
+/// Formulas inside formulas, through definitions and functions.
+pub const DEPTH: usize = 1200;
+/// Parts of formulas, with each function counted for each call.
+pub const STEPS: usize = 500_000;
+pub const PARAMETERS: usize = 200_000;
+/// Classes whose equilibrium is solved as one system: those of one age, or all if the cycle has no ageing.
+pub const EQUILIBRIUM: usize = 200;
+pub const HYPOTHESES: usize = 2000;
+/// Models in one comparison.
+pub const GRID: usize = 1000;

@@ -1,0 +1,98 @@
+//! Priors, and the densities of random effects.
+
+use super::axes::{Dim, cells};
+use super::observation::Term;
+use super::parameters::{Estimate, Prior};
+use super::value::Value;
+use super::{Lower, Lowered, Scope};
+use crate::catalogue::densities::{self, Groups, Sample};
+use crate::catalogue::distributions::Role;
+use crate::diagnostic::Code;
+use crate::graph::{Array, Map};
+
+impl<'g> Lower<'g> {
+    pub(super) fn prior(&mut self, estimate: &Estimate<'g>) -> Lowered<Option<Term<'g>>> {
+        let (own, scope) = (&estimate.own, Scope::default());
+        let (zero, one) = (own.array.number(0.0), own.array.number(1.0));
+        let sample = |x: Array<'g>, mean: Array<'g>, arguments, words, len: usize| {
+            let groups = Groups { of_row: Map::strided(0, [(x.len() / len, 1), (len, 0)]), count: x.len() / len };
+            Sample { x, mean: mean.spread(x.len()), arguments, words, solved: Vec::new(), groups, weight: one }
+        };
+        let written = match &estimate.prior {
+            Prior::None => return Ok(None),
+            Prior::Written(expr) => self.distribution(expr, false, &scope)?,
+            Prior::Normal(sd) => {
+                let sd = self.flat(sd, &own.dims)?;
+                let density = densities::normal(&sample(own.array, zero, vec![("sd", sd)], Vec::new(), 1));
+                return density
+                    .map(|density| Some(Term::of(&density.terms, one, own.array.len())))
+                    .or_else(|problem| self.fail(Code::Arguments, &own.span, problem));
+            }
+        };
+        // The prior covers the cells that its own arguments cover.
+        let mut grid = own.dims.clone();
+        for value in written.centre.iter().chain(written.values.iter().map(|own| &own.1)) {
+            for dim in &mut grid {
+                if let Some(other) = value.dim(dim.axis).filter(|other| other.len() < dim.len()) {
+                    *dim = other.clone();
+                }
+            }
+        }
+        let mut len = 1;
+        if written.kind.role == Role::Series {
+            let over = written.given.get("over").map(|over| self.one_axis(over, &scope)).transpose()?;
+            let Some(k) = grid.iter().position(|dim| over.as_ref().is_none_or(|over| over.axis == dim.axis)) else {
+                return self.fail(
+                    Code::Axes,
+                    &written.span,
+                    "this prior runs along an axis, which must be in the parameter's `by`",
+                );
+            };
+            grid[k..].rotate_left(1);
+            len = cells(&grid[grid.len() - 1..]);
+        }
+        let mut arguments = self.arguments_on(&written, &grid)?;
+        arguments.extend([
+            ("lower", self.flat(&estimate.bounds[0], &grid)?),
+            ("upper", self.flat(&estimate.bounds[1], &grid)?),
+        ]);
+        if let (Some((_, correlation)), Some(last)) =
+            (written.values.iter().find(|own| own.0 == "correlation"), grid.last())
+        {
+            let copy = Dim { axis: self.second_copy(last.axis), coords: last.coords.clone() };
+            arguments.push(("correlation", self.flat(correlation, &[&grid[..], &[copy]].concat())?));
+        }
+        let mean = written.centre.as_ref().map_or(Ok(zero), |centre| self.flat(centre, &grid))?;
+        let sample = sample(self.flat(own, &grid)?, mean, arguments, written.words.clone(), len);
+        let density = self.density_of(&written, &sample)?;
+        // A replaced cell has no prior.
+        let free = self.flat(&estimate.free, &grid)?;
+        if written.kind.role == Role::Series && free.uniform() != Some(1.0) {
+            return self.fail(
+                Code::BadValue,
+                &written.span,
+                "a prior along an axis needs all its cells, but an edit replaces some",
+            );
+        }
+        let parts = written
+            .centre
+            .iter()
+            .chain(written.values.iter().map(|own| &own.1))
+            .filter_map(|value| value.record)
+            .collect();
+        self.record_terms(&density.terms, &grid, &written.span, parts);
+        Ok(Some(Term::of(&density.terms, free, cells(&grid))))
+    }
+
+    pub(super) fn record_terms(
+        &mut self,
+        terms: &[Array<'g>],
+        grid: &[Dim],
+        at: &crate::diagnostic::Span,
+        parts: Vec<usize>,
+    ) {
+        for &term in terms {
+            self.record(&Value::new(grid.to_vec(), term, at), parts.clone());
+        }
+    }
+}

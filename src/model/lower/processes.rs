@@ -1,0 +1,279 @@
+//! What every process needs, and the simple ones: mortality, ageing, growth, transition and formula.
+
+use std::rc::Rc;
+
+use super::axes::{Dim, cells};
+use super::cycle::{Outcome, Parcel, Stock, Structure};
+use super::equilibrium::Rest;
+use super::value::Value;
+use super::{Lower, Lowered, Scope, Stop};
+use crate::diagnostic::Code;
+use crate::graph::Map;
+
+/// A process at work.
+pub struct Acting<'a, 'g> {
+    pub b: usize,
+    pub structure: Rc<Structure>,
+    pub before: &'a Stock<'g>,
+    /// 1 in the steps in which it acts.
+    pub when: Value<'g>,
+    pub rest: Option<&'a Rest<'g>>,
+}
+
+impl<'g> Lower<'g> {
+    pub(super) fn act(&mut self, b: usize, before: &Stock<'g>, rest: Option<&Rest<'g>>) -> Lowered<Outcome<'g>> {
+        let (block, structure) = (&self.blocks[b], self.structure()?);
+        let kind = block.word("type").ok_or(Stop::Reported)?;
+        let mut acting = Acting { b, structure, before, when: self.scalar(1.0, &block.span), rest };
+        // Each key is looked at, so that a mistake in one does not hide a mistake in the next.
+        let formulas = block.keys.iter().filter(|key| {
+            matches!(
+                key.name.text.as_str(),
+                "rate"
+                    | "f"
+                    | "u"
+                    | "landings"
+                    | "selectivity"
+                    | "natural"
+                    | "numbers"
+                    | "increment"
+                    | "lengths"
+                    | "arrival"
+            )
+        });
+        self.each(formulas.filter(|_| rest.is_none()), |own, key| own.key(b, &key.name.text))?;
+        if let Some(when) = self.setting(&acting, "when", &[])?.filter(|_| rest.is_none() || kind != "catch") {
+            self.known_values(&when)?;
+            acting.when = when.map(|when| 1.0 - when.equals(0.0));
+            if rest.is_some()
+                && when.dims.iter().any(|dim| Some(dim.axis) == self.known.axes.time)
+                && acting.when.array.uniform().is_none()
+            {
+                return self.fail(
+                    Code::Equilibrium,
+                    &when.span,
+                    "an equilibrium needs the same processes in every step",
+                );
+            }
+        }
+        if self.pass.worlds[self.pass.world].off.contains(&b) {
+            acting.when = self.scalar(0.0, &block.span);
+        }
+        let mut outcome = match kind {
+            "recruitment" => return self.recruitment(&acting),
+            "catch" => return self.catch(&acting),
+            "mortality" => return self.mortality(&acting),
+            "ageing" => self.ageing(&acting)?,
+            "growth" => self.growth(&acting)?,
+            "transition" => self.transition(&acting)?,
+            _ => self.formula(&acting)?,
+        };
+        for (after, before) in outcome.after.iter_mut().zip(before).filter(|_| acting.when.array.uniform() != Some(1.0))
+        {
+            after.numbers = self.choose(&acting.when, &after.numbers, &before.numbers)?;
+        }
+        Ok(outcome)
+    }
+
+    /// A key's value over the whole of each axis that it has. These are among the state's and `extra`.
+    fn on_state(&mut self, acting: &Acting<'_, 'g>, key: &str, extra: &[Dim]) -> Lowered<Option<Value<'g>>> {
+        let Some(value) = self.key(acting.b, key)? else { return Ok(None) };
+        self.not_text(&value)?;
+        let mut allowed = [&acting.structure.state[..], extra].concat();
+        // In an equilibrium, what is worked out from the stock has just one step.
+        if let (Some(rest), Some(time)) = (acting.rest, allowed.first_mut()) {
+            *time = rest.step.clone();
+        }
+        let mut dims = Vec::new();
+        for dim in &allowed {
+            let touched = self.each(&value.dims, |own, its| own.reaches(std::slice::from_ref(dim), its.axis))?;
+            dims.extend((touched.contains(&true) && !dims.contains(dim)).then(|| dim.clone()));
+        }
+        self.known.axes.sort(&mut dims);
+        let strays = self.each(&value.dims, |own, its| own.reaches(&dims, its.axis))?.contains(&false);
+        self.conform(&value, if strays { &allowed } else { &dims }).map(Some)
+    }
+
+    pub(super) fn setting(&mut self, acting: &Acting<'_, 'g>, key: &str, extra: &[Dim]) -> Lowered<Option<Value<'g>>> {
+        self.on_state(acting, key, extra)?.map(|value| self.complete(&value).map(|()| value)).transpose()
+    }
+
+    pub(super) fn setting_or(
+        &mut self,
+        acting: &Acting<'_, 'g>,
+        key: &str,
+        extra: &[Dim],
+        default: f64,
+    ) -> Lowered<Value<'g>> {
+        let value =
+            self.setting(acting, key, extra)?.unwrap_or_else(|| self.scalar(default, &self.blocks[acting.b].span));
+        self.require(&value, |x| x >= 0.0, &format!("`{key}` cannot be negative"))?;
+        Ok(value)
+    }
+
+    /// A rate or an amount, which is 0, and may be missing, in the steps in which the process does not act.
+    pub(super) fn amount(&mut self, acting: &Acting<'_, 'g>, key: &str, extra: &[Dim]) -> Lowered<Option<Value<'g>>> {
+        let Some(value) = self.on_state(acting, key, extra)? else { return Ok(None) };
+        self.require(&value, |x| x >= 0.0, &format!("`{key}` cannot be negative"))?;
+        let value = self.choose(&acting.when, &value, &self.scalar(0.0, &value.span))?;
+        self.complete(&value).map(|()| Some(value))
+    }
+
+    /// The partition's axis that a process acts on.
+    fn acts_on(&mut self, acting: &Acting<'_, 'g>, dim: &Option<Dim>, name: &str) -> Lowered<Dim> {
+        let damaged = self.only("partition").is_some_and(|partition| partition.1.damaged);
+        match dim {
+            Some(dim) => Ok(dim.clone()),
+            None if damaged => Err(Stop::Reported),
+            None => self.fail(
+                Code::Cycle,
+                &self.blocks[acting.b].span,
+                format!("this process needs `{name}` in `@partition`"),
+            ),
+        }
+    }
+
+    fn mortality(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Outcome<'g>> {
+        let rate = self.amount(acting, "rate", &[])?.ok_or(Stop::Reported)?;
+        let after = self.surviving(acting.before, &rate)?;
+        let (start, end) = (self.whole(acting.before)?, self.whole(&after)?);
+        let deaths = self.zip([&start, &end], |[start, end]| start - end)?;
+        Ok(Outcome { after, shown: vec![("deaths", deaths)], decay: Some(rate), ..Outcome::default() })
+    }
+
+    fn ageing(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Outcome<'g>> {
+        let age = self.acts_on(acting, &acting.structure.age, "age")?;
+        let (n, plus) = (age.len(), self.known.axes.all[age.axis].plus);
+        let after = self.each_parcel(acting.before, |own, parcel| {
+            let numbers = &parcel.numbers;
+            let k = numbers.dims.iter().position(|dim| dim.axis == age.axis).ok_or(Stop::Reported)?;
+            let (outer, inner) = (cells(&numbers.dims[..k]), cells(&numbers.dims[k + 1..]));
+            let ages =
+                |first: usize, count: usize| Map::strided(first * inner, [(outer, n * inner), (count * inner, 1)]);
+            let mut terms = vec![(numbers.array.gather(ages(0, n - 1)).id, ages(1, n - 1))];
+            terms.extend(plus.then(|| (numbers.array.gather(ages(n - 1, 1)).id, ages(n - 1, 1))));
+            Ok(numbers.map(|array| {
+                crate::graph::Array::new(own.graph, |graph| graph.sum(cells(&numbers.dims), terms)).spread(array.len())
+            }))
+        })?;
+        Ok(Outcome { after, ..Outcome::default() })
+    }
+
+    fn growth(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Outcome<'g>> {
+        let (block, from) = (&self.blocks[acting.b], self.acts_on(acting, &acting.structure.length, "length")?);
+        let to = self.second_copy(from.axis);
+        let (to, at) = (self.axis(to)?, &block.span);
+        let increment = self.setting(acting, "increment", &[])?.ok_or(Stop::Reported)?;
+        let sd = match (self.setting(acting, "sd", &[])?, self.setting(acting, "variance", &[])?) {
+            (Some(sd), None) => sd,
+            (None, Some(variance)) => variance.map(|variance| variance.sqrt()),
+            _ => return self.missing(acting.b, "growth needs either `sd` or `variance`"),
+        };
+        self.require(&sd, |sd| sd > 0.0, "the spread of growth must be above 0")?;
+        let convention = block.word("at").ok_or(Stop::Reported)?;
+        let start = self.bin_points(&from, if convention == "labels" { 0.0 } else { 0.5 }, at)?;
+        let end = self.bin_points(
+            &to,
+            ["labels", "midpoints"].iter().position(|own| *own == convention).map_or(1.0, |k| 0.5 * k as f64),
+            at,
+        )?;
+        let distance = self.zip([&end, &start], |[end, start]| end - start)?;
+        let matrix = |own: &mut Self, parcel: &Parcel<'g>| {
+            // Over a hundredth of a step nothing grows, so the floor only keeps the division finite.
+            let pace = parcel
+                .arrival
+                .as_ref()
+                .map_or(own.scalar(1.0, at), |arrival| arrival.share.map(|share| 1.0 / share.max(0.01)));
+            let z = own.zip([&distance, &pace, &increment, &sd], |[distance, pace, increment, sd]| {
+                (distance * pace - increment) / sd
+            })?;
+            let forward = distance.map(|distance| distance.number(0.0).at_most(distance));
+            if convention == "integrated" {
+                let below = own.times(&forward, &z.map(|z| z.phi()))?;
+                return own.bin_differences(&below, &to, true);
+            }
+            // The floor keeps a row whose every height underflows from being 0 / 0: its fish then stay where they are.
+            let heights = own.zip([&forward, &z, &distance], |[forward, z, distance]| {
+                forward * (-0.5 * z.square()).exp() + distance.equals(0.0) * 1e-150
+            })?;
+            own.bin_shares(&heights, &to)
+        };
+        let after = self.each_parcel(acting.before, |own, parcel| {
+            matrix(own, parcel).and_then(|matrix| own.transfer(&parcel.numbers, &matrix, from.axis, at))
+        })?;
+        Ok(Outcome { after, shown: vec![("matrix", matrix(self, &acting.before[0])?)], ..Outcome::default() })
+    }
+
+    fn transition(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Outcome<'g>> {
+        let (block, scope) = (&self.blocks[acting.b], Scope::default());
+        let written = block.get("along").ok_or(Stop::Reported)?;
+        let along = self.one_axis(written, &scope)?;
+        if !acting.structure.partition.contains(&along) {
+            return self.fail(Code::Cycle, &written.span, "this axis is not among the `categories` of `@partition`");
+        }
+        let copy = self.second_copy(along.axis);
+        let copy = self.axis(copy)?;
+        let matrix = match (
+            self.setting(acting, "matrix", std::slice::from_ref(&copy))?,
+            block.get("from"),
+            block.get("to"),
+            block.key("proportion"),
+        ) {
+            (Some(matrix), ..) => {
+                self.refuse_keys(acting.b, &["from", "to", "proportion"], "beside `matrix`");
+                self.require(&matrix, |share| share >= 0.0, "a share cannot be negative")?;
+                self.sums_to_one(&matrix, &[copy.axis], 0.01)?;
+                matrix
+            }
+            (None, Some(from), Some(to), Some(_)) => {
+                let share = self.setting_or(acting, "proportion", &[], 0.0)?;
+                self.require(&share, |share| share <= 1.0, "a share cannot pass 1")?;
+                let level = |own: &mut Self, expr| {
+                    own.coordinate_value(&along, expr, &scope).and_then(|level| own.conform(&level, &[]))
+                };
+                let (from, to) = (level(self, from)?, level(self, to)?);
+                self.each([&from, &to], |own, level| {
+                    own.position(&along, level.array.uniform().unwrap_or(f64::NAN), &level.span)
+                })?;
+                let (old, new) = (self.coordinates_of(&along, &block.span), self.coordinates_of(&copy, &block.span));
+                self.zip([&old, &new, &from, &to, &share], |[old, new, from, to, share]| {
+                    old.equals(new) + old.equals(from) * (new.equals(to) - new.equals(from)) * share
+                })?
+            }
+            _ => return self.missing(acting.b, "a transition needs `matrix`, or else `from`, `to` and `proportion`"),
+        };
+        let after = self.each_parcel(acting.before, |own, parcel| {
+            let moved = own.transfer(&parcel.numbers, &matrix, along.axis, &block.span)?;
+            let Some(arrival) = &parcel.arrival else { return Ok(moved) };
+            own.zip([&parcel.numbers, &moved, &arrival.share], |[old, moved, share]| old + share * (moved - old))
+        })?;
+        Ok(Outcome { after, ..Outcome::default() })
+    }
+
+    fn formula(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Outcome<'g>> {
+        let at = &self.blocks[acting.b].span;
+        if acting.rest.is_some() {
+            return self.fail(Code::Equilibrium, at, "an equilibrium cannot be solved through a `formula` process");
+        } else if acting.before.len() > 1 {
+            return self.fail(
+                Code::Cycle,
+                at,
+                "a `formula` process cannot follow recruits that arrive within the step; put it before them",
+            );
+        }
+        let numbers = self.setting(acting, "numbers", &[])?.ok_or(Stop::Reported)?;
+        if let Some(dim) = acting
+            .structure
+            .partition
+            .iter()
+            .find(|dim| !numbers.has(dim.axis) && dim.len() > 1 && numbers.array.uniform() != Some(0.0))
+        {
+            return self.unsplit(&numbers, dim, "the formula gives the whole partition");
+        }
+        Ok(Outcome {
+            after: Parcel::settled(self.conform(&numbers, &acting.structure.state)?),
+            unguarded: true,
+            ..Outcome::default()
+        })
+    }
+}

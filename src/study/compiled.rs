@@ -1,0 +1,311 @@
+//! A model that is ready to evaluate and to fit, and its numbers put back under their names.
+
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::fit::*;
+use super::notes;
+use crate::catalogue::densities::Law;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::infer::{self, Evaluation, Failure, Fitter, Optimum, Point, Problem, Search};
+use crate::model::{self, ComponentKind, DerivedKind, Model, Nodes, Scale, Spec, Variant};
+
+pub struct Compiled {
+    pub model: Model,
+    pub fitter: Fitter,
+    seconds: f64,
+}
+
+/// All that is wrong with a variant of a spec, or with that variant under each hypothesis if it names none.
+pub fn check(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
+    let findings = |variant: &Variant| match Compiled::new(spec, variant) {
+        Ok(compiled) => compiled.model.warnings.iter().cloned().chain(compiled.fault_at_start()).collect(),
+        Err(found) => found,
+    };
+    let others = spec.hypotheses.iter().filter(|_| variant.hypotheses.is_empty());
+    let others = others.map(|own| Variant { hypotheses: vec![own.name.text.clone()], sets: variant.sets.clone() });
+    let variants: Vec<Variant> = [variant.clone()].into_iter().chain(others).collect();
+    let mut all: Vec<Diagnostic> = Vec::new();
+    for (k, own) in variants.par_iter().map(findings).collect::<Vec<_>>().into_iter().enumerate() {
+        let earlier = all.len();
+        for mut found in own {
+            let place = |own: &Diagnostic| (own.code, own.labels.first().map(|label| label.0.clone()));
+            if !all[..earlier].iter().any(|known| place(known) == place(&found)) {
+                found.message += &variants[k]
+                    .hypotheses
+                    .first()
+                    .filter(|_| k > 0)
+                    .map_or(String::new(), |name| format!(" (under the hypothesis `{name}`)"));
+                all.push(found);
+            }
+        }
+    }
+    all
+}
+
+fn problem(model: &Model, nodes: Nodes) -> Problem {
+    let elements = |own: &model::Parameter| {
+        let scale = match own.scale {
+            Scale::Natural => infer::Scale::Natural,
+            Scale::Log => infer::Scale::Log,
+            Scale::Logit => infer::Scale::Logit,
+        };
+        let sizes = || model.fixed.iter().filter(|other| own.arrival.iter().flatten().any(|name| *name == other.name));
+        let element = |i: usize| {
+            let partners = sizes().flat_map(|size| {
+                if size.layout == own.layout {
+                    size.range.start + i..size.range.start + i + 1
+                } else {
+                    size.range.clone()
+                }
+            });
+            let (start, lower, upper) = (own.start[i], own.lower[i], own.upper[i]);
+            infer::Parameter {
+                start,
+                lower,
+                upper,
+                scale,
+                phase: own.phase,
+                stepwise: own.arrival.is_some(),
+                partners: partners.collect(),
+            }
+        };
+        (0..own.range.len()).map(element).collect::<Vec<_>>()
+    };
+    let Nodes { graph, fixed, random, objective, derived, watched } = nodes;
+    let random_starts = model.random.iter().flat_map(|own| own.start.clone()).collect();
+    Problem {
+        graph,
+        fixed,
+        random,
+        objective,
+        parameters: model.fixed.iter().flat_map(elements).collect(),
+        random_starts,
+        derived,
+        watched,
+    }
+}
+
+impl Compiled {
+    pub fn new(spec: &Spec, variant: &Variant) -> Result<Compiled, Vec<Diagnostic>> {
+        let started = Instant::now();
+        let (model, nodes) = spec.compile(variant)?;
+        match Fitter::new(problem(&model, nodes)) {
+            Ok(fitter) => Ok(Compiled { model, fitter, seconds: started.elapsed().as_secs_f64() }),
+            Err(_) => spec.compile(variant).and_then(|(model, nodes)| Err(vec![model.circular(&nodes.graph)])),
+        }
+    }
+
+    fn fault_at_start(&self) -> Option<Diagnostic> {
+        let start = self.fitter.start();
+        let finite = self.fitter.values(std::slice::from_ref(&start))[0].objective.is_finite();
+        (!finite).then(|| self.explain(&Failure::NotFinite(start)))
+    }
+
+    pub fn explain(&self, failure: &Failure) -> Diagnostic {
+        match failure {
+            Failure::NotFinite(at) => self.model.trace(&self.fitter.problem().graph, &at.fixed, &at.random),
+            Failure::Degenerate(effects) => {
+                let message = format!(
+                    "the random effects have no proper mode at these values, in {}",
+                    notes::elements(&self.model.random, effects)
+                );
+                let owner = self.model.random.iter().find(|own| effects.iter().any(|i| own.range.contains(i)));
+                let mistake = owner
+                    .into_iter()
+                    .fold(Diagnostic::unplaced(Code::NotFinite, message), |mistake, own| mistake.label(&own.span, ""));
+                mistake.help("each random effect needs a prior or data that pin it down; other start values may help")
+            }
+        }
+    }
+
+    /// Evaluates without fitting.
+    pub fn run(&self, at: &Point) -> Result<Fit, Vec<Diagnostic>> {
+        let evaluation = self.fitter.evaluate(at).map_err(|failure| vec![self.explain(&failure)])?;
+        Ok(self.results(&evaluation, None))
+    }
+
+    pub fn fit(&self, search: &Search) -> Result<(Fit, Optimum), Vec<Diagnostic>> {
+        let started = Instant::now();
+        let optimum = self.fitter.fit(search).map_err(|failure| vec![self.explain(&failure)])?;
+        let mut fit = self.results(&optimum.at, Some(&optimum));
+        fit.seconds.fit = started.elapsed().as_secs_f64();
+        Ok((fit, optimum))
+    }
+
+    pub fn results(&self, at: &Evaluation, optimum: Option<&Optimum>) -> Fit {
+        let model = &self.model;
+        let quantity = |name: &str,
+                        layout: &model::Layout,
+                        range: &std::ops::Range<usize>,
+                        values: &[f64],
+                        errors: Option<&Vec<f64>>| Quantity {
+            name: name.to_owned(),
+            layout: layout.clone(),
+            estimate: values[range.clone()].to_vec(),
+            std_error: errors
+                .and_then(|errors| errors.get(range.clone()))
+                .map_or_else(|| vec![f64::NAN; range.len()], <[f64]>::to_vec),
+        };
+        let derived = |kind: DerivedKind| {
+            let own = model.derived.iter().filter(move |own| own.kind == kind);
+            own.map(|own| {
+                quantity(
+                    &own.name,
+                    &own.layout,
+                    &own.range,
+                    &at.derived,
+                    optimum.map(|optimum| &optimum.derived_errors),
+                )
+            })
+        };
+        let bare = |kind, values, prior| Parameter {
+            values,
+            scale: Scale::Natural,
+            prior,
+            kind,
+            start: vec![],
+            lower: vec![],
+            upper: vec![],
+            gradient: vec![],
+            status: vec![],
+        };
+        let fixed = model.fixed.iter().map(|own| Parameter {
+            values: quantity(
+                &own.name,
+                &own.layout,
+                &own.range,
+                &at.point.fixed,
+                optimum.map(|optimum| &optimum.fixed_errors),
+            ),
+            scale: own.scale,
+            prior: own.prior.clone(),
+            kind: ParameterKind::Fixed,
+            start: own.start.clone(),
+            lower: own.lower.clone(),
+            upper: own.upper.clone(),
+            gradient: at.gradient.get(own.range.clone()).unwrap_or_default().to_vec(),
+            status: optimum.map_or(Vec::new(), |optimum| optimum.status[own.range.clone()].to_vec()),
+        });
+        let random = model.random.iter().map(|own| {
+            let values = quantity(
+                &own.name,
+                &own.layout,
+                &own.range,
+                &at.point.random,
+                optimum.map(|optimum| &optimum.random_errors),
+            );
+            bare(ParameterKind::Random, values, own.prior.clone())
+        });
+        let solved = derived(DerivedKind::Solved).map(|values| bare(ParameterKind::Solved, values, None));
+        let component = |own: &model::Component| Component {
+            name: own.name.clone(),
+            kind: own.kind,
+            value: at.watched[own.value][0],
+            constant: own.constant,
+        };
+        let laplace = Component {
+            name: "laplace".to_owned(),
+            kind: ComponentKind::RandomEffects,
+            value: at.laplace,
+            constant: 0.0,
+        };
+        let checksum = |own: &model::TableUse| Some((own.file.clone()?, own.table.checksum.clone()));
+        let mut fit = Fit {
+            title: model.title.clone(),
+            hypotheses: model.variant.hypotheses.clone(),
+            sets: model.variant.sets.clone(),
+            objective: at.objective,
+            components: model
+                .components
+                .iter()
+                .map(component)
+                .chain((!model.random.is_empty()).then_some(laplace))
+                .collect(),
+            parameters: fixed.chain(solved).chain(random).collect(),
+            derived: derived(DerivedKind::Named).collect(),
+            curves: derived(DerivedKind::Curve).collect(),
+            observations: model.observations.iter().map(|own| observation(own, &at.watched)).collect(),
+            search: optimum.map(|optimum| self.search_report(optimum)),
+            warnings: Vec::new(),
+            structure: Structure {
+                time: model.time.clone(),
+                axes: model.axes.clone(),
+                partition: model.partition.clone(),
+                cycle: model.cycle.clone(),
+                titles: model.titles.clone(),
+                checksums: model.tables.iter().filter_map(checksum).collect(),
+            },
+            seconds: Seconds { compile: self.seconds, ..Seconds::default() },
+        };
+        fit.warnings = notes::warnings(model, &fit, at, optimum);
+        fit
+    }
+
+    fn search_report(&self, optimum: &Optimum) -> SearchReport {
+        let near = &optimum.starts.near_best;
+        let range = |i: usize| {
+            near.iter()
+                .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], own| [low.min(own.1[i]), high.max(own.1[i])])
+        };
+        let named = self.model.derived.iter().filter(|own| own.kind == DerivedKind::Named && near.len() > 1);
+        let mut pairs = Vec::new();
+        if let Some(v) = &optimum.covariance {
+            let all =
+                (0..v.nrows()).flat_map(|i| (0..i).map(move |j| (j, i, v[[i, j]] / (v[[i, i]] * v[[j, j]]).sqrt())));
+            pairs.extend(all.filter(|pair| pair.2.abs() >= 0.8 && pair.2.is_finite()));
+        }
+        pairs.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
+        let name = |i: usize| notes::element(&self.model.fixed, i);
+        SearchReport {
+            converged: optimum.converged,
+            max_gradient: optimum.max_gradient,
+            method: optimum.method.to_owned(),
+            iterations: optimum.iterations,
+            starts: optimum.starts.tried,
+            starts_reaching_best: optimum.starts.reaching_best,
+            near_best: near.len().max(1),
+            near_best_ranges: named.map(|own| (own.name.clone(), own.range.clone().map(range).collect())).collect(),
+            correlations: pairs.into_iter().take(20).map(|(i, j, r)| (name(i), name(j), r)).collect(),
+        }
+    }
+}
+
+fn observation(own: &model::Observation, watched: &[Vec<f64>]) -> Observation {
+    let residual = watched[own.residual].clone();
+    let finite = || residual.iter().filter(|r| r.is_finite());
+    let n = finite().count() as f64;
+    let mean = finite().sum::<f64>() / n;
+    let bar = |(&x, &sd): (&f64, &f64)| {
+        [-1.96, 1.96].map(|z| if own.law == Law::Normal { x + z * sd } else { x * (z * sd).exp() })
+    };
+    let has_bars =
+        matches!(own.law, Law::Normal | Law::Lognormal) && own.mixture.is_none() && own.composition.is_none();
+    Observation {
+        name: own.name.clone(),
+        likelihood: own.likelihood.clone(),
+        layout: own.layout.clone(),
+        observed: own.observed.clone(),
+        fitted: watched[own.fitted].clone(),
+        residual_sd: (finite().map(|r| (r - mean).powi(2)).sum::<f64>() / (n - 1.0)).sqrt(),
+        bars: if has_bars {
+            own.observed.iter().zip(&watched[own.law_parameters[1]]).map(bar).collect()
+        } else {
+            Vec::new()
+        },
+        residual,
+        trimmed: own.trimmed,
+        over: own.composition.as_ref().map(|composition| composition.over.clone()),
+        francis_variance: own
+            .composition
+            .as_ref()
+            .and_then(|composition| Some(watched[composition.francis_variance?][0])),
+        membership: own.mixture.as_ref().map(|own| Membership {
+            layout: own.layout.clone(),
+            prior: watched[own.prior].clone(),
+            posterior: watched[own.posterior].clone(),
+        }),
+        fingerprint: own.fingerprint.clone(),
+    }
+}

@@ -1,0 +1,88 @@
+//! What a modeller should be told about a fit.
+
+use super::fit::{Fit, Status};
+use crate::infer::{Evaluation, Optimum};
+use crate::model::{Model, Parameter};
+
+/// The name of element `i` of all the fixed, or all the random, parameters.
+pub fn element(parameters: &[Parameter], i: usize) -> String {
+    let owner = parameters.iter().find(|own| own.range.contains(&i));
+    owner.map_or(String::new(), |own| own.layout.element_name(&own.name, i - own.range.start))
+}
+
+pub fn elements(parameters: &[Parameter], chosen: &[usize]) -> String {
+    few(chosen.iter().map(|&i| element(parameters, i)), chosen.len())
+}
+
+/// The first few of `count` names.
+pub fn few(names: impl Iterator<Item = String>, count: usize) -> String {
+    const SHOWN: usize = 8;
+    let names = names.take(SHOWN).collect::<Vec<_>>().join(", ");
+    if count > SHOWN { format!("{names} and {} more", count - SHOWN) } else { names }
+}
+
+pub fn warnings(model: &Model, fit: &Fit, at: &Evaluation, optimum: Option<&Optimum>) -> Vec<String> {
+    let mut all: Vec<String> = model.warnings.iter().map(|warning| warning.message.clone()).collect();
+    if let Some(optimum) = optimum {
+        all.extend(of_search(model, optimum));
+    }
+    for cap in &model.caps {
+        let active: Vec<usize> = (0..cap.layout.len()).filter(|&i| at.watched[cap.shortfall][i] > 1e-8).collect();
+        let place = |&i: &usize| {
+            cap.layout
+                .axes
+                .iter()
+                .zip(cap.layout.coordinates(i))
+                .map(|(axis, at)| format!("{} {at}", axis.name))
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
+        if !active.is_empty() {
+            let steps = active.iter().map(place).collect::<Vec<_>>().join(", ");
+            all.push(format!("the cap of `{}` is active, so less than the landings is taken, in {steps}", cap.process));
+        }
+    }
+    for own in &fit.derived {
+        let bad: Vec<usize> = (0..own.estimate.len()).filter(|&i| !own.estimate[i].is_finite()).collect();
+        if !bad.is_empty() {
+            all.push(format!(
+                "no finite value: {}",
+                few(bad.iter().map(|&i| own.layout.element_name(&own.name, i)), bad.len())
+            ));
+        }
+    }
+    all
+}
+
+fn of_search(model: &Model, optimum: &Optimum) -> Vec<String> {
+    let mut all = Vec::new();
+    if model.fixed.is_empty() && model.random.is_empty() {
+        all.push("there is nothing to estimate, so the model was only evaluated".to_owned());
+    }
+    if !optimum.converged {
+        all.push(format!("not converged: {}", optimum.stopped.as_deref().unwrap_or("the gradient is not near 0")));
+    }
+    if !optimum.degenerate.is_empty() {
+        let effects = elements(&model.random, &optimum.degenerate);
+        all.push(format!("the mode of the random effects degenerates in {effects}, so the Laplace approximation fails here and this is no optimum"));
+    }
+    let grouped = |i: usize| optimum.confounded.iter().any(|set| set.len() > 1 && set.contains(&i));
+    for (status, words) in [
+        (Status::AtLower, "on the lower bound, so with no standard error"),
+        (Status::AtUpper, "on the upper bound, so with no standard error"),
+        (Status::AtKink, "on a kink of the objective, so with no standard error"),
+        (Status::RunsOff, "running off without limit, so not determined by the data"),
+        (Status::NotIdentified, "not determined by the data"),
+    ] {
+        let chosen: Vec<usize> =
+            (0..optimum.status.len()).filter(|&i| optimum.status[i] == status && !grouped(i)).collect();
+        all.extend((!chosen.is_empty()).then(|| format!("{words}: {}", elements(&model.fixed, &chosen))));
+    }
+    for set in optimum.confounded.iter().filter(|set| set.len() > 1) {
+        all.push(format!(
+            "confounded, so that the data fix only a combination of them: {}",
+            elements(&model.fixed, set)
+        ));
+    }
+    all
+}
