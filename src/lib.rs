@@ -8,6 +8,7 @@ mod data;
 mod diagnostic;
 mod graph;
 mod infer;
+mod lsp;
 mod model;
 mod report;
 mod study;

@@ -1,9 +1,13 @@
 //! The command line: arguments into calls, and results onto the terminal.
 
+mod diagnose;
 mod fit;
 mod options;
 mod output;
+mod pages;
 mod prepare;
+mod rivals;
+mod tools;
 
 use std::process::ExitCode;
 
@@ -29,10 +33,18 @@ enum Command {
     /// Estimate the parameters, with standard errors
     #[command(after_help = "Example:\n  sqm fit model.sqm --hypothesis low_m --set steepness=0.8 --out results")]
     Fit(fit::FitArgs),
+    #[command(flatten)]
+    Rivals(rivals::Command),
+    #[command(flatten)]
+    Diagnose(diagnose::Command),
     /// Numbers and mean length at age, from aged fish and a length frequency
     AgeKey(prepare::AgeKeyArgs),
     /// Group tows by a regression tree, and combine their length frequencies
     Stratify(prepare::StratifyArgs),
+    #[command(flatten)]
+    Pages(pages::Command),
+    #[command(flatten)]
+    Tools(tools::Command),
 }
 
 impl Command {
@@ -41,6 +53,10 @@ impl Command {
             Command::Check(args) => fit::check(args),
             Command::Run(args) => fit::run(args),
             Command::Fit(args) => fit::fit(args),
+            Command::Rivals(command) => command.run(),
+            Command::Diagnose(command) => command.run(),
+            Command::Pages(command) => command.run(),
+            Command::Tools(command) => command.run(),
             Command::AgeKey(args) => Output::new(args.json).prepared(prepare::age_key(args), args.out.as_deref()),
             Command::Stratify(args) => Output::new(args.json).prepared(prepare::stratify(args), args.out.as_deref()),
         }

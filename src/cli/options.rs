@@ -54,7 +54,7 @@ impl SpecArgs {
     pub fn variant(&self) -> Variant {
         let hypotheses =
             self.hypothesis.iter().map(|name| name.trim().to_owned()).filter(|name| !name.is_empty()).collect();
-        Variant { hypotheses, sets: self.set.clone() }
+        Variant { hypotheses, sets: self.set.clone(), ..Variant::default() }
     }
 
     pub fn output(&self) -> Output {

@@ -25,6 +25,18 @@ pub struct Variant {
     pub hypotheses: Vec<String>,
     /// Each is `path=value`.
     pub sets: Vec<String>,
+    pub horizon: Horizon,
+}
+
+/// How the time span differs from the spec's. Each count is of steps.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Horizon {
+    #[default]
+    AsWritten,
+    /// The time axis ends early, and all that lies beyond it is clipped.
+    Peeled(usize),
+    /// The time span stays, and the observations of its last steps are left out.
+    Hidden(usize),
 }
 
 impl Spec {

@@ -1,9 +1,15 @@
 //! Results into text, JSON, CSV and RON. Knows nothing of how they were computed.
 
+pub mod diagnose;
 pub mod files;
 pub mod fit;
+pub mod page;
+pub mod project;
+pub mod rivals;
+pub mod sample;
 pub mod saved;
 pub mod text;
+pub mod words;
 
 use serde_json::Value;
 

@@ -24,7 +24,7 @@ pub fn check(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
         Err(found) => found,
     };
     let others = spec.hypotheses.iter().filter(|_| variant.hypotheses.is_empty());
-    let others = others.map(|own| Variant { hypotheses: vec![own.name.text.clone()], sets: variant.sets.clone() });
+    let others = others.map(|own| Variant { hypotheses: vec![own.name.text.clone()], ..variant.clone() });
     let variants: Vec<Variant> = [variant.clone()].into_iter().chain(others).collect();
     let mut all: Vec<Diagnostic> = Vec::new();
     for (k, own) in variants.par_iter().map(findings).collect::<Vec<_>>().into_iter().enumerate() {

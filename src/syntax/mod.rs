@@ -1,5 +1,6 @@
 //! Text into a tree with spans. Knows nothing of what a block means.
 
+pub mod format;
 mod parse;
 mod statements;
 mod tree;

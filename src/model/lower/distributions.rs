@@ -154,7 +154,11 @@ impl<'g> Lower<'g> {
             (false, _) => (-density.total()).exp(),
             (true, Some(array)) => array,
             (true, None) => {
-                return self.fail(Code::Arguments, &expr.span, "only the normal, lognormal and gamma can be integrated");
+                return self.fail(
+                    Code::Arguments,
+                    &expr.span,
+                    "only the normal, lognormal and gamma can be integrated",
+                );
             }
         };
         let gaps = all

@@ -1,0 +1,14 @@
+//! The commands compare, select, sample and gather.
+
+use clap::Subcommand;
+
+use super::output::Finished;
+
+#[derive(Subcommand)]
+pub enum Command {}
+
+impl Command {
+    pub fn run(&self) -> Finished {
+        match *self {}
+    }
+}

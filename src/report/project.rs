@@ -1,0 +1,1 @@
+//! Projections as text, JSON and tables.

@@ -1,0 +1,1 @@
+//! Comparisons and selections as text, JSON and tables.

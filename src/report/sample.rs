@@ -1,0 +1,1 @@
+//! Posterior draws as text, JSON and tables.

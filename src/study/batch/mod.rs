@@ -1,0 +1,1 @@
+//! Many fits run in parallel, saved as they end, resumed and shared among machines.

@@ -1,0 +1,1 @@
+//! Diagnostics of a fit: profiles, retrospectives, simulation tests and weights.

@@ -1,0 +1,1 @@
+//! Rival hypotheses: compared, and selected stepwise.
