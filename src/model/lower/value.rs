@@ -264,7 +264,15 @@ impl<'g> Lower<'g> {
                 column.rows = indices.iter().enumerate().map(row).collect();
             }
         }
-        result.array = value.array.gather(map);
+        result.array = match gaps.filter(|_| !value.array.is_constant()) {
+            // A missing cell depends on nothing, or the first step of a recurrence would seem to need itself.
+            Some(gaps) => {
+                let present = Map::of((0..gaps.len() as u32).filter(|&cell| gaps[cell as usize].is_none()).collect());
+                let found = (present.len() > 0).then(|| value.array.gather(map.after(&present)));
+                found.map_or(value.array.number(0.0).spread(gaps.len()), |found| found.scatter(gaps.len(), present))
+            }
+            None => value.array.gather(map),
+        };
         Ok(result)
     }
 
