@@ -41,6 +41,8 @@ pub struct BlockKind {
     pub open: bool,
     pub help: &'static str,
     pub keys: &'static [Key],
+    /// What formulas can cite as `label.name`, besides its keys.
+    pub shows: &'static [(&'static str, &'static str)],
 }
 
 #[derive(Debug)]
@@ -62,7 +64,7 @@ const fn must(name: &'static str, form: Form, help: &'static str) -> Key {
 }
 
 const fn block(name: &'static str, label: Label, help: &'static str, keys: &'static [Key]) -> BlockKind {
-    BlockKind { name, label, first_key: None, open: false, help, keys }
+    BlockKind { name, label, first_key: None, open: false, help, keys, shows: &[] }
 }
 
 use Form::{Choice, Formula, Names, Text};
@@ -133,7 +135,14 @@ pub static BLOCKS: &[BlockKind] = &[
         may("when", Formula, "A test on the data, for the steps in which it acts. A closed fishery's `natural` goes on."),
         ENABLED,
     ]),
-    block("observation", Label::Required,
+    BlockKind { shows: &[
+        ("fitted", "The prediction for each row, on the scale of the observed values."),
+        ("residual", "Each row's standardised residual."),
+        ("q", "Catchability, if the likelihood has one. Its other arguments, such as `sigma`, are shown alike."),
+        ("francis_variance", "For a composition: the variance of the standardised residuals of its mean length or age."),
+        ("prior", "For a mixture: the probability of each class before the data."),
+        ("posterior", "The same, given the data."),
+    ], ..block("observation", Label::Required,
         "Data, their expectation and a likelihood, evaluated at the rows of the data.", &[
         must("observed", Formula, "A column, or a formula of the data."),
         must("expected", Formula, "What the model predicts."),
@@ -144,14 +153,20 @@ pub static BLOCKS: &[BlockKind] = &[
         may("membership", Formula, "The prior probability of each class of the mixture."),
         may("together", Names, "Axes along which rows belong to one class. Without it, each row has its own."),
         ENABLED,
-    ]),
+    ]) },
     block("penalty", Label::Required, "A formula that is added to the objective.", &[
         must("value", Formula, "It is summed over all its axes."),
         may("weight", Formula, "Multiplies it."),
         ENABLED,
     ]),
-    block("vpa", Label::Required,
-        "A virtual population analysis with Laurec-Shepherd tuning. It is solved, not fitted, and shows `.numbers`, `.f`, `.terminal_f`, `.log_q` and `.log_q_sd`.", &[
+    BlockKind { shows: &[
+        ("numbers", "Numbers at the start of each step."),
+        ("f", "Fishing mortality."),
+        ("terminal_f", "Fishing mortality in the last step, at the tuned ages."),
+        ("log_q", "The mean of ln(F / effort) in the tuning years."),
+        ("log_q_sd", "Its standard deviation among them."),
+    ], ..block("vpa", Label::Required,
+        "A virtual population analysis with Laurec-Shepherd tuning. It is solved, not fitted.", &[
         must("catch", Formula, "Catch in numbers by time and age, taken as exact."),
         must("natural", Formula, "Natural mortality in a step."),
         must("effort", Formula, "Effort in the tuning years and the last year; by fleet too, if there are several series."),
@@ -159,7 +174,7 @@ pub static BLOCKS: &[BlockKind] = &[
         must("tuning", Formula, "The years that catchability is averaged over, such as `1986:1994`."),
         must("average", Formula, "How many younger ages are averaged for F at the oldest true age, and before a zero catch."),
         ENABLED,
-    ]),
+    ]) },
     block("hypothesis", Label::Required, "A named edit of the spec.", &[
         may("title", Text, "What it supposes."),
         may("group", Names, "Hypotheses in one group exclude each other, and `compare` crosses the groups."),

@@ -6,6 +6,7 @@ mod options;
 mod output;
 mod pages;
 mod prepare;
+mod project;
 mod rivals;
 mod tools;
 
@@ -37,6 +38,10 @@ enum Command {
     Rivals(rivals::Command),
     #[command(flatten)]
     Diagnose(diagnose::Command),
+    /// Project the fitted stock under a catch, a rate of fishing or a harvest rule
+    #[command(after_help = "Examples:\n  sqm project model.sqm --steps 10 --catch 0 --catch 5000 --limit 'ssb < 20000'\n  \
+        sqm project season.sqm --from 12 --target 'escapement >= 0.4' --probability 0.9")]
+    Project(project::ProjectArgs),
     /// Numbers and mean length at age, from aged fish and a length frequency
     AgeKey(prepare::AgeKeyArgs),
     /// Group tows by a regression tree, and combine their length frequencies
@@ -57,6 +62,7 @@ impl Command {
             Command::Diagnose(command) => command.run(),
             Command::Pages(command) => command.run(),
             Command::Tools(command) => command.run(),
+            Command::Project(args) => project::project(args),
             Command::AgeKey(args) => Output::new(args.json).prepared(prepare::age_key(args), args.out.as_deref()),
             Command::Stratify(args) => Output::new(args.json).prepared(prepare::stratify(args), args.out.as_deref()),
         }

@@ -47,6 +47,8 @@ pub struct Model {
     pub titles: Vec<(String, String, Option<String>)>,
     pub tables: Vec<TableUse>,
     pub warnings: Vec<Diagnostic>,
+    /// If it was compiled for a projection.
+    pub future: Option<super::plan::Future>,
     pub(super) tracer: Tracer,
 }
 

@@ -7,6 +7,7 @@ mod hypothesis;
 mod layout;
 pub mod limits;
 mod lower;
+pub mod plan;
 mod spec;
 mod trace;
 mod validate;
@@ -37,6 +38,7 @@ pub enum Horizon {
     Peeled(usize),
     /// The time span stays, and the observations of its last steps are left out.
     Hidden(usize),
+    Projected(plan::Plan),
 }
 
 impl Spec {

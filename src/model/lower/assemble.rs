@@ -25,10 +25,10 @@ struct Gathered<'g> {
 
 /// The nodes whose values are wanted, in the order of their `Watch`.
 #[derive(Default)]
-struct Watched(Vec<NodeId>);
+pub struct Watched(Vec<NodeId>);
 
 impl Watched {
-    fn add(&mut self, array: Array) -> Watch {
+    pub fn add(&mut self, array: Array) -> Watch {
         self.0.push(array.id);
         self.0.len() - 1
     }
@@ -36,10 +36,7 @@ impl Watched {
 
 impl<'g> Lower<'g> {
     pub(super) fn assemble(&mut self, variant: &Variant) -> Lowered<(Model, Nodes)> {
-        (0..self.known.axes.all.len()).for_each(|axis| _ = self.axis(axis));
-        for b in self.enabled_blocks("data") {
-            _ = self.sheet(b).and_then(|sheet| self.keys(&sheet));
-        }
+        _ = self.read_tables();
         _ = self.structure();
         let reported = self.found.len();
         let mut pass = 1;
@@ -62,7 +59,7 @@ impl<'g> Lower<'g> {
         }
     }
 
-    fn enabled_blocks(&self, kind: &str) -> Vec<usize> {
+    pub(super) fn enabled_blocks(&self, kind: &str) -> Vec<usize> {
         (0..self.blocks.len()).filter(|&b| self.blocks[b].kind.name == kind && self.blocks[b].enabled()).collect()
     }
 
@@ -70,15 +67,25 @@ impl<'g> Lower<'g> {
     fn gather(&mut self) -> (Gathered<'g>, bool) {
         let mut all = Gathered::default();
         for b in (0..self.blocks.len()).filter(|&b| self.blocks[b].enabled()) {
-            _ = self.gather_block(b, &mut all);
+            let kind = self.blocks[b].kind.name;
+            let optional = matches!(kind, "observation" | "penalty");
+            // A projection has no objective.
+            if !(optional && self.plan.is_some()) {
+                let gathered = self.gather_block(b, &mut all);
+                _ = if optional { gathered } else { self.needed(gathered) };
+            }
+        }
+        if let Some(Ok(shown)) = self.plan.map(|plan| self.gather_plan(plan)) {
+            all.derived.extend(shown.into_iter().map(|(name, value)| (name, DerivedKind::Named, value)));
         }
         let mut settled = true;
         loop {
             if let Some(as_supposed) = self.resolve_deferred() {
                 settled &= as_supposed;
             } else if let Some((_, estimate)) = self.pass.estimates.get_index(all.priors.len()) {
-                let prior = estimate.clone().and_then(|estimate| self.prior(&estimate));
-                all.priors.push(prior.ok().flatten());
+                let estimate = estimate.clone().ok().filter(|_| self.plan.is_none());
+                let prior = estimate.map_or(Ok(None), |estimate| self.prior(&estimate));
+                all.priors.push(self.needed(prior).ok().flatten());
             } else if !self.close_world() {
                 return (all, settled);
             }
@@ -169,7 +176,7 @@ impl<'g> Lower<'g> {
             value: watched.add(term.value),
             constant: term.constant,
         });
-        let components = components.collect();
+        let components: Vec<Component> = components.collect();
 
         let (mut stocks, mut caps) = (Vec::new(), Vec::new());
         for &b in &structure.cycle {
@@ -201,7 +208,10 @@ impl<'g> Lower<'g> {
                 table: own.sheet(b)?.table.clone(),
             })
         })?;
-        let observations = self.each(self.enabled_blocks("observation"), |own, b| {
+        let future = self.plan.map(|plan| self.future(plan, &mut watched)).transpose()?;
+        let mut observed = self.enabled_blocks("observation");
+        observed.retain(|&b| components.iter().any(|own| own.name == self.blocks[b].name()));
+        let observations = self.each(observed, |own, b| {
             own.observation(b).map(|fitted| own.describe(b, &fitted, &data, &mut watched))
         })?;
         let declared = |(axis, own): (usize, &super::axes::Axis)| {
@@ -246,6 +256,7 @@ impl<'g> Lower<'g> {
                 titles,
                 tables,
                 warnings,
+                future,
                 tracer,
             },
             Nodes {
@@ -270,7 +281,7 @@ impl<'g> Lower<'g> {
             all.derived.iter().filter(|own| own.1 == DerivedKind::Named).map(|own| own.2.array.id).collect();
         let reported = self.graph.borrow().upstream(&named);
         let mut roots: Vec<NodeId> = all.terms.iter().map(|term| term.2.value.id).collect();
-        let mut kept = vec![false; estimates.len()];
+        let mut kept = vec![self.plan.is_some(); estimates.len()];
         loop {
             let needed = self.graph.borrow().upstream(&roots);
             let is_needed = |k: usize| {
@@ -304,7 +315,7 @@ impl<'g> Lower<'g> {
             Array::new(self.graph, |graph| graph.input(len))
         });
         let mut parameters: [Vec<Parameter>; 2] = Default::default();
-        let base = variant.hypotheses.is_empty() && variant.sets.is_empty();
+        let base = *variant == Variant::default();
         for k in order {
             let (estimate, mut parameter) = (&estimates[k], estimates[k].parameter.clone());
             let (side, name) = (usize::from(estimate.random), &estimates[k].parameter.name);

@@ -250,6 +250,9 @@ impl<'g> Lower<'g> {
                 self.listed(written, &Scope::default())?
             }
         };
+        if let (Some(steps), true) = (&self.timeline.steps, Some(axis) == self.known.axes.time) {
+            coords.clone_from(steps);
+        }
         coords.iter_mut().filter(|x| x.abs() < 1e9).for_each(|x| *x = rounded(*x) as f64 / 1e6);
         let dim = Dim { axis, coords: coords.into() };
         let find = dim.finder();

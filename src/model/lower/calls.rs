@@ -149,9 +149,12 @@ impl<'g> Lower<'g> {
             "max" => self.min_or_max(Binary::Max, &given, scope),
             "proportions" => self.proportions(&given, scope),
             "values" => {
-                let by = self.axis_list(given.need("by"), scope)?;
+                let by = match (self.axis_list(given.need("by"), scope), given.get("elsewhere")) {
+                    (Err(Stop::Lost), Some(elsewhere)) => return self.numeric(elsewhere, scope),
+                    (by, _) => self.past(&by?),
+                };
                 let list = self.numeric(given.need("list"), scope).and_then(|list| self.laid_along(&list, &by))?;
-                let value = self.unflat(&by, list.array, at)?;
+                let value = self.unflat(&by, list.array, at).and_then(|value| self.carried_on(value))?;
                 self.elsewhere(value, given.get("elsewhere"), scope)
             }
             "transfer" => {
@@ -210,6 +213,8 @@ impl<'g> Lower<'g> {
         if !value.has(LIST) {
             let value = self.conform(value, by)?;
             return self.complete(&value).map(|()| value);
+        } else if let Some(clipped) = self.clipped_list(value, by) {
+            return Ok(clipped);
         } else if value.array.len() != cells(by) {
             let message = format!(
                 "this list has {} values, but {} has {} cells",

@@ -8,7 +8,7 @@ use super::equilibrium::Rest;
 use super::value::Value;
 use super::{Item, Lower, Lowered, Scope, Stop, Task};
 use crate::diagnostic::{Code, Diagnostic, Span};
-use crate::graph::{Array, Map};
+use crate::graph::{Array, Map, NodeId};
 use crate::model::spec::{duplicate, names};
 use crate::syntax::{Argument, Name};
 
@@ -179,6 +179,11 @@ impl<'g> Lower<'g> {
             worlds.push(World { off, rest, ..World::default() });
             worlds.len() - 1
         })
+    }
+
+    /// The nodes that stand for the stock, in every world.
+    pub(super) fn stand_ins(&self) -> impl Iterator<Item = NodeId> {
+        self.pass.worlds.iter().flat_map(|world| &world.stand_ins).map(|stand_in| stand_in.array.id)
     }
 
     pub(super) fn process_named(&mut self, name: &Name) -> Lowered<usize> {

@@ -64,7 +64,7 @@ impl<'g> Lower<'g> {
             }
             Kind::Name(name) => self.name(name, at, scope),
             Kind::Field(base, field) => match self.column_named(expr)? {
-                Some((sheet, column)) => self.column(&sheet, column, &[], at),
+                Some((sheet, column)) => self.cited_column(&sheet, column, &[], at),
                 None => self.field(base, field, None, scope),
             },
             Kind::Call(callee, arguments) => match &callee.kind {

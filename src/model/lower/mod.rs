@@ -11,9 +11,13 @@ mod cycle;
 mod distributions;
 mod equilibrium;
 mod expr;
+mod future;
+mod horizon;
+mod landings;
 mod mixture;
 mod observation;
 mod parameters;
+mod plan;
 mod priors;
 mod processes;
 mod recruitment;
@@ -35,9 +39,10 @@ use rustc_hash::FxHashMap;
 
 use self::axes::{Axes, AxisId, Dim};
 use self::value::{Absence, Value};
+use super::plan::Formulas;
 use super::spec::{Block, Spec, duplicate};
 use super::trace::Record;
-use super::{Coordinate, Model, Nodes, Variant};
+use super::{Coordinate, Horizon, Model, Nodes, Variant};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Array, Graph};
 use crate::syntax::{Expr, Name};
@@ -45,6 +50,8 @@ use crate::syntax::{Expr, Name};
 #[derive(Clone, Copy, Debug)]
 enum Stop {
     Reported,
+    /// It needs a step that has been peeled off.
+    Lost,
     /// The task at this depth of the stack needs itself. A selection on the way may yet make that a recurrence.
     Circle(usize),
 }
@@ -105,6 +112,8 @@ struct Lower<'g> {
     names: FxHashMap<&'g str, (Item, &'g Span)>,
     found: Vec<Diagnostic>,
     known: Settled,
+    timeline: horizon::Timeline,
+    plan: Option<&'g Formulas>,
     /// The tasks under way, each with its world, name and place.
     stack: Vec<((usize, Task), String, Span)>,
     depth: usize,
@@ -125,6 +134,7 @@ struct Pass<'g> {
     deferred: Vec<select::Deferred<'g>>,
     absences: Vec<Absence>,
     records: Vec<Record>,
+    planned: plan::Planned<'g>,
     /// The records of the parts of the formula in hand.
     parts: Vec<usize>,
 }
@@ -135,9 +145,17 @@ pub fn lower(
     variant: &Variant,
     found: Vec<Diagnostic>,
 ) -> Result<(Model, Nodes), Vec<Diagnostic>> {
-    let graph = RefCell::default();
-    let mut lower = Lower::new(&graph, spec, blocks, found);
-    let compiled = lower.assemble(variant);
+    let plan = match &variant.horizon {
+        Horizon::Projected(plan) => Some(plan.parse().map_err(|mistake| vec![*mistake])?),
+        _ => None,
+    };
+    let (graph, scratch) = Default::default();
+    let mut lower = Lower { plan: plan.as_ref(), ..Lower::new(&graph, spec, blocks, found) };
+    let ready = match &variant.horizon {
+        Horizon::AsWritten => Ok(()),
+        other => lower.set_horizon(Lower::new(&scratch, spec, blocks, Vec::new()), other),
+    };
+    let compiled = ready.and_then(|()| lower.assemble(variant));
     let mut found: Vec<Diagnostic> = Vec::new();
     for diagnostic in lower.found {
         found.extend((found.len() < 200 && !found.contains(&diagnostic)).then_some(diagnostic));
@@ -164,7 +182,7 @@ pub fn coordinates(spec: &Spec, range: &Expr) -> Result<Vec<Coordinate>, Vec<Dia
 impl<'g> Lower<'g> {
     fn new(graph: &'g RefCell<Graph>, spec: &'g Spec, blocks: &'g [Block], found: Vec<Diagnostic>) -> Self {
         let (names, known, pass) = (FxHashMap::default(), Settled::default(), Pass::default());
-        let mut lower = Lower { graph, spec, blocks, names, found, known, stack: Vec::new(), depth: 0, steps: 0, pass };
+        let mut lower = Lower { graph, spec, blocks, names, found, known, stack: Vec::new(), depth: 0, steps: 0, pass, timeline: Default::default(), plan: None };
         lower.pass.worlds.push(cycle::World::default());
         lower.declare_axes();
         for (b, block) in blocks.iter().enumerate().filter(|(_, block)| !matches!(block.kind.name, "axis" | "titles")) {
@@ -241,7 +259,7 @@ impl<'g> Lower<'g> {
         self.stack.pop();
         let result = match result {
             Err(Stop::Circle(depth)) if depth < self.stack.len() => return result,
-            Err(_) => Err(Stop::Reported),
+            Err(Stop::Circle(_)) => Err(Stop::Reported),
             done => done,
         };
         memo(self).insert(key, result.clone());
@@ -280,7 +298,7 @@ impl<'g> Lower<'g> {
             Task::Key(b, k),
             &name,
             &key.name.span,
-            |own| own.eval(&key.value, &Scope::default()),
+            |own| own.eval(&key.value, &Scope::default()).and_then(|value| own.assumed(&name, value)),
         )
     }
 

@@ -87,6 +87,7 @@ impl<'g> Lower<'g> {
         let trimmed = data.column.as_ref().map_or(Ok(0), |column| self.trimmed_rows(&column.sheet))?;
         let mut present: Vec<u32> =
             (0..data.array.len() as u32).filter(|&cell| data.gap(cell as usize).is_none()).collect();
+        let trimmed = trimmed + self.hide_later(&data.dims, &mut present)?;
         let classes = block.get("mixture").map(|mixture| self.one_axis(mixture, &scope)).transpose()?;
         if classes.is_none() {
             self.refuse_keys(b, &["membership", "together"], "without `mixture`");
@@ -202,7 +203,9 @@ impl<'g> Lower<'g> {
     }
 
     fn some_rows(&mut self, data: &Value<'g>, present: &[u32]) -> Lowered<Dim> {
-        if present.is_empty() {
+        if present.is_empty() && self.is_cut() {
+            return self.lose(&data.span);
+        } else if present.is_empty() {
             return self.fail(
                 Code::MissingCell,
                 &data.span,

@@ -50,7 +50,7 @@ impl<'g> Lower<'g> {
             return known.clone();
         }
         let estimate = declare(self, name.clone());
-        if !matches!(estimate, Err(Stop::Circle(_))) {
+        if !matches!(estimate, Err(Stop::Circle(_) | Stop::Lost)) {
             self.pass.estimates.insert(name, estimate.clone());
         }
         estimate
@@ -67,16 +67,19 @@ impl<'g> Lower<'g> {
         let estimate = self.declared(call, |own, name| {
             let (given, scope) = (own.bind_built_in(function, arguments, &call.span)?, Scope::default());
             let whole = given.get("by").map_or(Ok(Vec::new()), |by| own.axis_list(by, &scope))?;
+            let whole = own.past(&whole);
             own.check_size(&whole, &call.span)?;
             let (by, blocks) = own.blocks_of(&whole, given.get("breaks"))?;
             let mut estimate = own.elements(&name, &by, &given, replaced, &call.span)?;
             let mut grid = whole;
             own.known.axes.sort(&mut grid);
-            let value = own.pick(&estimate.own, &grid, blocks.as_slice())?;
+            let value = own.pick(&estimate.own, &grid, blocks.as_slice()).and_then(|value| own.carried_on(value))?;
             estimate.value = own.elsewhere(value, given.get("elsewhere"), &scope)?;
             Ok(Estimate { random: function == "random", ..estimate })
         });
-        estimate.map(|estimate| estimate.value)
+        let Err(Stop::Lost) = estimate else { return estimate.map(|estimate| estimate.value) };
+        let elsewhere = self.bind_built_in(function, arguments, &call.span)?.get("elsewhere");
+        self.numeric(elsewhere.ok_or(Stop::Lost)?, &Scope::default())
     }
 
     /// With `breaks`, the first axis keeps only the coordinate that starts each block; and each coordinate's block.
@@ -89,7 +92,10 @@ impl<'g> Lower<'g> {
                 "`breaks` needs an axis of numbers to break, first in `by`",
             );
         };
-        let mut starts = self.narrowed(first, breaks, &Scope::default())?.coords.to_vec();
+        let mut starts = match self.narrowed(first, breaks, &Scope::default()) {
+            Err(Stop::Lost) => Vec::new(),
+            starts => starts?.coords.to_vec(),
+        };
         starts.insert(0, first.coords[0]);
         starts.dedup();
         let block = first.coords.iter().map(|x| starts[starts.partition_point(|start| start <= x) - 1]).collect();

@@ -270,6 +270,8 @@ impl<'g> Lower<'g> {
         {
             return self.unsplit(&numbers, dim, "the formula gives the whole partition");
         }
+        // A fit backs away from a negative stock, but in a projection it has died out.
+        let numbers = if self.plan.is_some() { numbers.map(|n| n.number(0.0).less(n).select(n, 0.0)) } else { numbers };
         Ok(Outcome {
             after: Parcel::settled(self.conform(&numbers, &acting.structure.state)?),
             unguarded: true,

@@ -27,7 +27,8 @@ impl<'g> Lower<'g> {
             (Some(rest), ..) => self.unit_recruits(acting).and_then(|unit| self.times(&unit, &rest.recruits))?,
             (None, Some(_), None) => {
                 self.refuse_keys(b, &CURVE_KEYS, "without `curve`");
-                self.amount(acting, "numbers", &pulses)?.ok_or(Stop::Reported)?
+                let numbers = self.amount(acting, "numbers", &pulses)?.ok_or(Stop::Reported)?;
+ self.varied(b, numbers)?
             }
             (None, None, Some(_)) => {
                 self.stock_recruits(acting).and_then(|recruits| self.times(&recruits, &acting.when))?
@@ -209,7 +210,7 @@ impl<'g> Lower<'g> {
         let (unfished, (curve, h)) = (self.unfished(b)?, self.curve(b)?);
         let mut strength = self.setting_or(acting, "strength", &[], 1.0)?;
         if let Some(range) = block.get("standardise") {
-            let steps = self.narrowed(time, range, &scope)?;
+            let steps = self.narrowed(&self.past(std::slice::from_ref(time))[0], range, &scope)?;
             let find = steps.finder();
             let inside = self.along(
                 time,
@@ -221,7 +222,7 @@ impl<'g> Lower<'g> {
                 inside.select(own * (steps.len() as f64 / total), own)
             })?;
         }
-        let recruits = self.times(&unfished[0].1, &strength)?;
+        let recruits = self.varied(b, strength).and_then(|strength| self.times(&unfished[0].1, &strength))?;
         if curve == "constant" {
             return Ok(recruits);
         }

@@ -92,6 +92,7 @@ impl<'g> Lower<'g> {
         let (over, by) = (given.get("over"), given.get("by"));
         let value = self.summand(given.need("x"), over.or(by).is_none(), scope)?;
         let (value, axes) = self.restricted(value, over, scope)?;
+        let value = if by.is_none() { self.past_only(value, &axes)? } else { value };
         let mut dims: Vec<Dim> = value.dims.iter().filter(|dim| !axes.contains(&dim.axis)).cloned().collect();
         let mut picks = Vec::new();
         for (name, member) in by.iter().flat_map(|by| by.members()) {
@@ -134,7 +135,7 @@ impl<'g> Lower<'g> {
             None => self.summand(given.need("x"), over.is_none(), scope)?,
         };
         let (value, axes) = self.restricted(value, over, scope)?;
-        self.extreme(op, &value, &axes)
+        self.past_only(value, &axes).and_then(|value| self.extreme(op, &value, &axes))
     }
 
     /// By halves, so that it takes few operations. The halves of an odd number overlap.
@@ -153,7 +154,7 @@ impl<'g> Lower<'g> {
     pub(super) fn proportions(&mut self, given: &Bound<'g>, scope: &Scope<'g>) -> Lowered<Value<'g>> {
         let value = self.numeric(given.need("x"), scope)?;
         let (value, axes) = self.restricted(value, given.get("over"), scope)?;
-        let total = self.sum_over(&value, &axes)?;
+        let total = self.past_only(value.clone(), &axes).and_then(|past| self.sum_over(&past, &axes))?;
         self.over(&value, &total)
     }
 

@@ -15,7 +15,7 @@ pub struct Deferred<'g> {
     site: Site,
     base: &'g Expr,
     scope: Scope<'g>,
-    stand_in: Value<'g>,
+    pub stand_in: Value<'g>,
     done: bool,
 }
 
@@ -36,7 +36,7 @@ impl<'g> Lower<'g> {
         let reported = self.found.len();
         let value = match self.column_named(base)? {
             Some((sheet, column)) => {
-                self.column(&sheet, column, &axes.iter().map(|dim| dim.axis).collect::<Vec<_>>(), &base.span)
+                self.cited_column(&sheet, column, &axes.iter().map(|dim| dim.axis).collect::<Vec<_>>(), &base.span)
             }
             None => self.eval(base, scope),
         };
@@ -114,6 +114,9 @@ impl<'g> Lower<'g> {
     }
 
     pub(super) fn position(&mut self, dim: &Dim, x: f64, at: &Span) -> Lowered<usize> {
+        if self.is_peeled(dim, x) {
+            return self.lose(at);
+        }
         dim.finder()(x).map_or_else(
             || {
                 let axis = &self.known.axes.all[dim.axis];
@@ -130,13 +133,17 @@ impl<'g> Lower<'g> {
     pub(super) fn narrowed(&mut self, dim: &Dim, range: &'g Expr, scope: &Scope<'g>) -> Lowered<Dim> {
         let mut positions = if let Kind::Range([from, to, None]) = &range.kind {
             self.same_kind(dim, false, &range.span)?;
-            let mut end = |end: &'g Option<Box<Expr>>, open: usize| match end {
-                Some(end) => self.number(end, scope).and_then(|x| self.position(dim, x, &end.span)),
+            let mut end = |end: &'g Option<Box<Expr>>, open: usize, clips: bool| match end {
+                Some(end) => match self.number(end, scope)? {
+                    x if clips && self.is_peeled(dim, x) => Ok(open),
+                    x => self.position(dim, x, &end.span),
+                },
                 None => Ok(open),
             };
-            (end(from, 0)?..=end(to, dim.len() - 1)?).collect()
+            (end(from, 0, false)?..=end(to, dim.len() - 1, true)?).collect()
         } else {
-            let (wanted, text) = self.listed(range, scope)?;
+            let (mut wanted, text) = self.listed(range, scope)?;
+            wanted.truncate(wanted.iter().take_while(|&&x| !self.is_peeled(dim, x)).count().max(1));
             self.same_kind(dim, text, &range.span)?;
             let find = dim.finder();
             wanted
@@ -173,7 +180,8 @@ impl<'g> Lower<'g> {
         let next = self.pass.deferred.iter_mut().find(|deferred| !deferred.done)?;
         next.done = true;
         let (site, base, scope, stand_in) = (next.site, next.base, next.scope.clone(), next.stand_in.clone());
-        let Ok(value) = self.in_world(site.1, |own| own.numeric(base, &scope)) else { return Some(true) };
+        let value = self.in_world(site.1, |own| own.numeric(base, &scope));
+        let Ok(value) = self.needed(value) else { return Some(true) };
         let as_supposed = value.dims == stand_in.dims;
         if as_supposed && self.complete(&value).is_ok() {
             self.graph.borrow_mut().bind(stand_in.array.id, value.array.id);
@@ -190,7 +198,10 @@ impl<'g> Lower<'g> {
                 return self.fail(Code::Axes, &cell.value.span, "say which axis is meant, as in `[age = 3]`");
             };
             let whole = self.axis_named(&name.text, &name.span)?;
-            let find = self.narrowed(&whole, &cell.value, scope)?.finder();
+            let find = match self.narrowed(&whole, &cell.value, scope) {
+                Err(Stop::Lost) => Dim { axis: whole.axis, coords: [].into() }.finder(),
+                cells => cells?.finder(),
+            };
             let own = self.along(
                 &whole,
                 whole.coords.iter().map(|&x| f64::from(find(x).is_some())).collect(),

@@ -252,7 +252,7 @@ impl<'g> Lower<'g> {
         Ok(None)
     }
 
-    fn defining_sheet(&mut self, axis: AxisId) -> Lowered<Option<(Rc<Sheet>, KeyColumn)>> {
+    pub(super) fn defining_sheet(&mut self, axis: AxisId) -> Lowered<Option<(Rc<Sheet>, KeyColumn)>> {
         let sheet = match self.known.axes.all[axis].origin {
             Origin::Repeats(b) => Some(self.sheet(b)?),
             Origin::Block(b) => {

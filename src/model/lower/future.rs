@@ -1,0 +1,137 @@
+//! The steps after the spec's last. Data and parameters keep their last values, or those of the last round of a
+//! calendar, and the spec's own sums and extremes over time stay sums and extremes over the past.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::axes::{AxisId, Dim, rounded};
+use super::tables::Sheet;
+use super::value::Value;
+use super::{Lower, Lowered};
+use crate::data::Datum;
+use crate::diagnostic::{Code, Diagnostic, Span};
+use crate::model::limits;
+
+/// By how much a series changes in `period` places, if it always does so alike.
+fn steady_change(series: &[f64], period: usize) -> Option<f64> {
+    let mut changes = series.iter().zip(series.get(period..)?).map(|(earlier, later)| later - earlier);
+    changes.next().filter(|&first| changes.all(|change| rounded(change) == rounded(first)))
+}
+
+/// Adds rows to a table that has one for each step. `order` has its rows in the order of time.
+fn continue_rows(sheet: &mut Sheet, mut order: Vec<usize>, period: usize, count: usize) {
+    let table = Arc::make_mut(&mut sheet.table);
+    let (known, added) = (order.len(), table.rows..table.rows + count);
+    order.extend(added.clone());
+    for column in &mut table.columns {
+        let number = |&row: &usize| if let Datum::Number(x) = column.cells[row].datum { Some(x) } else { None };
+        let series: Option<Vec<f64>> = order[..known].iter().map(number).collect();
+        let change = series.and_then(|series| steady_change(&series, period));
+        for k in known..known + count {
+            let mut cell = column.cells[order[k - period]].clone();
+            if let (Datum::Number(x), Some(change)) = (&mut cell.datum, change) {
+                *x += change;
+            }
+            column.cells.push(cell);
+        }
+    }
+    table.rows += count;
+    sheet.rows.extend(added.map(|row| row as u32));
+}
+
+impl<'g> Lower<'g> {
+    /// Adds `count` steps to the time axis, and to the table that defines it.
+    pub(super) fn lengthen(
+        &mut self,
+        mut written: Lower<'g>,
+        sheets: Vec<Rc<Sheet>>,
+        time: &Dim,
+        count: usize,
+    ) -> Lowered<()> {
+        let n = time.len();
+        (self.timeline.seen, self.timeline.period) = (Some(time.coords[n - 1]), 1);
+        let Ok(attributes) = written.table_attributes(time.axis) else { return Ok(()) };
+        let series = || attributes.iter().map(|attribute| &attribute.1).chain([&time.coords]);
+        let repeats = |&period: &usize| series().all(|series| steady_change(series, period).is_some());
+        let period = match (1..=n / 2).find(repeats) {
+            _ if count == 0 => return Ok(()),
+            Some(period) if n + count <= limits::AXIS => period,
+            Some(_) => {
+                let message = format!("a time axis may have at most {} steps", limits::AXIS);
+                return self.report(Diagnostic::unplaced(Code::TooLarge, message));
+            }
+            None => {
+                let message = "the steps of time follow no repeating pattern, so they cannot be continued";
+                let mistake = Diagnostic::unplaced(Code::BadValue, message);
+                return self.report(mistake.help("put the future steps in the spec, and project `--from` the first of them"));
+            }
+        };
+        let mut steps = time.coords.to_vec();
+        (n..n + count).for_each(|k| steps.push(steps[k - period] + time.coords[period] - time.coords[0]));
+        (self.timeline.steps, self.timeline.period) = (Some(steps), period);
+        let calendar = written.defining_sheet(time.axis)?.map(|(sheet, key)| {
+            let mut rows: Vec<_> = key.coords.iter().zip(&sheet.rows).collect();
+            rows.sort_by(|a, b| a.0.total_cmp(b.0));
+            (sheet.block, rows.into_iter().map(|row| *row.1 as usize).collect())
+        });
+        drop(sheets);
+        if let Some((b, order)) = calendar {
+            self.adopt(&mut written, b, |sheet| continue_rows(sheet, order, period, count));
+        }
+        Ok(())
+    }
+
+    /// How many coordinates an axis has in the spec as written, if the future adds to them.
+    fn past_length(&self, axis: AxisId) -> Option<usize> {
+        let now = self.known.axes.all[axis].coords.len();
+        self.timeline.written.get(axis).map(|written| written.len()).filter(|&len| 0 < len && len < now)
+    }
+
+    /// Axes without their future, unless that is all there is of them.
+    pub(super) fn past(&self, dims: &[Dim]) -> Vec<Dim> {
+        let cut = |dim: &Dim| {
+            let last = self.known.axes.all[dim.axis].coords[self.past_length(dim.axis)? - 1];
+            let len = dim.coords.partition_point(|&x| x <= last);
+            (len > 0).then(|| Dim { axis: dim.axis, coords: dim.coords[..len].into() })
+        };
+        dims.iter().map(|dim| cut(dim).unwrap_or_else(|| dim.clone())).collect()
+    }
+
+    /// What a sum or an extreme over `axes` takes in. The plan's own formulas look at the future too.
+    pub(super) fn past_only(&mut self, value: Value<'g>, axes: &[AxisId]) -> Lowered<Value<'g>> {
+        if self.plan.is_none_or(|plan| plan.holds(&value.span)) {
+            return Ok(value);
+        }
+        let chosen = |(own, past): (&Dim, Dim)| if axes.contains(&own.axis) { past } else { own.clone() };
+        let dims: Vec<Dim> = value.dims.iter().zip(self.past(&value.dims)).map(chosen).collect();
+        self.conform(&value, &dims)
+    }
+
+    /// A column as formulas see it, with its future.
+    pub(super) fn cited_column(&mut self, sheet: &Rc<Sheet>, column: usize, selected: &[AxisId], at: &Span) -> Lowered<Value<'g>> {
+        let value = self.column(sheet, column, selected, at)?;
+        self.carried_on(value).and_then(|value| self.assumed(at.text(), value))
+    }
+
+    /// A column or a parameter that reaches the end of the past, continued where it has no future values.
+    pub(super) fn carried_on(&mut self, mut value: Value<'g>) -> Lowered<Value<'g>> {
+        for k in 0..value.dims.len() {
+            let (own, mut dims) = (value.dims[k].clone(), value.dims.clone());
+            let Some(known) = self.past_length(own.axis) else { continue };
+            let whole = self.axis(own.axis)?;
+            if own.coords[own.len() - 1] == whole.coords[known - 1] {
+                dims[k].coords = [&own.coords[..], &whole.coords[known..]].concat().into();
+            }
+            let period = if Some(own.axis) == self.known.axes.time { self.timeline.period } else { 1 };
+            let find = whole.finder();
+            let source = |&x: &f64| match find(x) {
+                Some(i) if i >= known => whole.coords[known - period + (i - known) % period],
+                _ => x,
+            };
+            let sources = self.along(&dims[k], dims[k].coords.iter().map(source).collect(), &value.span);
+            let (given, earlier) = (self.conform(&value, &dims)?, self.pick(&value, &dims, &[(own.axis, sources)])?);
+            value = self.fill(&given, &earlier)?;
+        }
+        Ok(value)
+    }
+}

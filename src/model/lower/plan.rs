@@ -1,0 +1,255 @@
+//! A projection's plan put into the model: its fishing, its assumptions, its tests, and room for recruitment to vary.
+
+use std::rc::Rc;
+
+use super::assemble::Watched;
+use super::axes::{AxisId, Dim};
+use super::calls::Bound;
+use super::catch::Gear;
+use super::landings::Solved;
+use super::processes::Acting;
+use super::value::Value;
+use super::{Lower, Lowered, Scope, Stop};
+use crate::diagnostic::{Code, Diagnostic, Span};
+use crate::graph::NodeId;
+use crate::model::plan::{Control, Formulas, Future, Outlook, Recruits, SOLVED};
+use crate::syntax::{Expr, Kind, Operator};
+
+/// What a pass has made of the plan.
+#[derive(Default)]
+pub struct Planned<'g> {
+    /// For each recruitment that can vary: its block, and its amount in each step before it does.
+    recruits: Vec<(usize, Value<'g>)>,
+    assumed: Vec<&'g str>,
+    /// Each test, and the name and the number that it compares.
+    tests: Vec<(Value<'g>, Option<(&'g str, Value<'g>)>)>,
+}
+
+impl<'g> Lower<'g> {
+    fn time_axis(&mut self) -> Lowered<Dim> {
+        self.axis(self.known.axes.time.ok_or(Stop::Reported)?)
+    }
+
+    /// The place of the first step that the plan governs.
+    fn first_planned(&mut self) -> Lowered<usize> {
+        let time = self.time_axis()?;
+        let past = self.past(std::slice::from_ref(&time))[0].len();
+        let Some(from) = self.plan.and_then(|plan| plan.from.as_ref()) else { return Ok(past) };
+        self.number(from, &Scope::default()).and_then(|x| self.position(&time, x, &from.span))
+    }
+
+    /// 1 from the step at this place on.
+    fn onwards(&mut self, first: usize, at: &Span) -> Lowered<Value<'g>> {
+        let time = self.time_axis()?;
+        Ok(self.along(&time, (0..time.len()).map(|k| f64::from(k >= first)).collect(), at))
+    }
+
+    /// A parameter that the projection sets for itself.
+    fn setting_of_plan(&mut self, name: &str, by: &[Dim], at: &Span) -> Lowered<Value<'g>> {
+        if !self.pass.estimates.contains_key(name) {
+            let estimate = self.elements(name, by, &Bound::default(), &[], at);
+            self.pass.estimates.insert(name.into(), estimate);
+        }
+        self.pass.estimates[name].clone().map(|estimate| estimate.own)
+    }
+
+    fn planned(&mut self, formula: &'g Expr, local: Option<(String, Value<'g>)>) -> Lowered<Value<'g>> {
+        let solved = self.plan.is_some_and(|plan| plan.solves).then(|| self.setting_of_plan(SOLVED, &[], &formula.span));
+        let locals = solved.transpose()?.map(|solved| ("solved".to_owned(), solved)).into_iter().chain(local).collect();
+        let value = self.numeric(formula, &Scope { locals: Rc::new(locals), ..Scope::default() })?;
+        // A formula over some steps only is missing in the rest, and must not cut the model down to them.
+        let time = self.time_axis()?;
+        let dims: Vec<Dim> = value.dims.iter().map(|dim| if dim.axis == time.axis { &time } else { dim }).cloned().collect();
+        self.conform(&value, &dims)
+    }
+
+    /// A definition, a key or a column, with any value that the plan gives it from its first step on.
+    pub(super) fn assumed(&mut self, name: &str, value: Value<'g>) -> Lowered<Value<'g>> {
+        let Some((name, formula)) = self.plan.and_then(|plan| plan.assumed.iter().find(|own| own.0.text() == name)) else {
+            return Ok(value);
+        };
+        self.pass.planned.assumed.push(name.text());
+        let later = self.planned(formula, Some((name.text().to_owned(), value.clone())))?;
+        let planned = self.first_planned().and_then(|first| self.onwards(first, &formula.span))?;
+        self.choose(&planned, &later, &value)
+    }
+
+    /// Recruits, or their strength, times a factor in each step after the spec's last.
+    pub(super) fn varied(&mut self, b: usize, amount: Value<'g>) -> Lowered<Value<'g>> {
+        if self.plan.is_none() || self.timeline.steps.is_none() || self.blocks[b].key("arrival").is_some() {
+            return Ok(amount);
+        }
+        let (block, time) = (&self.blocks[b], self.time_axis()?);
+        let stocks: Vec<NodeId> = self.stand_ins().chain(self.pass.deferred.iter().map(|own| own.stand_in.array.id)).collect();
+        let upstream = self.graph.borrow().upstream(&[amount.array.id]);
+        if stocks.into_iter().any(|stock| upstream.contains(stock)) {
+            let message = format!("`{}` is a formula of the stock, so its future values are not drawn", block.name());
+            self.found.push(Diagnostic::warning(Code::BadValue, &block.span, message));
+            return Ok(amount);
+        }
+        if self.pass.world == 0 {
+            let others: Vec<AxisId> = amount.dims.iter().map(|dim| dim.axis).filter(|&axis| axis != time.axis).collect();
+            let total = self.sum_over(&amount, &others).and_then(|total| self.conform(&total, std::slice::from_ref(&time)))?;
+            self.pass.planned.recruits.push((b, total));
+        }
+        let factor = self.setting_of_plan(&format!("({})", block.name()), &[time], &block.span)?;
+        Ok(Value { span: amount.span.clone(), ..self.times(&amount, &factor)? })
+    }
+
+    /// The rate of a catch process: `past` at first, and then as the plan says.
+    pub(super) fn planned_rate(
+        &mut self,
+        acting: &Acting<'_, 'g>,
+        gear: &Gear<'g>,
+        past: Solved<'g>,
+    ) -> Lowered<Solved<'g>> {
+        let name = self.blocks[acting.b].name();
+        let Some((control, written)) = self.plan.and_then(|plan| plan.fishing.as_ref()).filter(|_| acting.rest.is_none())
+        else {
+            return Ok(past);
+        };
+        let own = written.members().into_iter().find(|member| member.0.is_none_or(|own| own.text == name));
+        let Some((_, formula)) = own else { return Ok(past) };
+        let (first, value) = (self.first_planned()?, self.planned(formula, None)?);
+        let planned = self.onwards(first, &formula.span)?;
+        self.require(&value, |x| x >= 0.0, "fishing cannot be negative")?;
+        let allowed = [&acting.structure.state[..], &gear.fisheries[..]].concat();
+        self.conform(&value, &allowed)?;
+        let open = self.times(&planned, &acting.when)?;
+        let value = self.choose(&open, &value.map(|x| x.max(0.0)), &self.scalar(0.0, &formula.span))?;
+        self.complete(&value)?;
+        let past = self.for_each_fishery(gear, &past.0)?;
+        let (later, shortfall) = if *control == Control::Rate {
+            (self.shared_as(&value, &past, &gear.fisheries, first)?, None)
+        } else {
+            let size = self.unit_size(acting, true)?;
+            let kept = self.fished(acting, gear, &past)?.kept;
+            let given = self.key(acting.b, "landings")?;
+            let apart = |dim: &&Dim| given.as_ref().is_some_and(|given| given.has(dim.axis));
+            let parts: Vec<Dim> = acting.structure.partition.iter().filter(apart).chain(&gear.fisheries).cloned().collect();
+            let landings = self.times(&kept, &size).and_then(|landed| self.shared_as(&value, &landed, &parts, first))?;
+            self.rate_to_take(acting, gear, &landings, &size, true)?
+        };
+        Ok((self.choose(&planned, &later, &past)?, shortfall))
+    }
+
+    /// A total split among those of `parts` that it lacks, as `past` was in the last step, or round of a calendar,
+    /// before `first`. If there was none then, as it was in all the steps before.
+    fn shared_as(&mut self, total: &Value<'g>, past: &Value<'g>, parts: &[Dim], first: usize) -> Lowered<Value<'g>> {
+        let lacking: Vec<AxisId> = parts.iter().map(|dim| dim.axis).filter(|&axis| !total.has(axis)).collect();
+        if lacking.is_empty() {
+            return Ok(total.clone());
+        } else if first == 0 {
+            let message = format!("with no past to go by, this must vary by {}", self.known.axes.names(parts));
+            return self.fail(Code::Unsplit, &total.span, message);
+        }
+        let time = self.time_axis()?;
+        let shares = self.each([first.saturating_sub(self.timeline.period), 0], |own, start| {
+            let steps = [Dim { axis: time.axis, coords: time.coords[start..first].into() }];
+            let dims = own.joint([(&past.dims[..], &past.span), (&steps[..], &past.span)])?;
+            let rest: Vec<_> = dims.iter().map(|dim| dim.axis).filter(|&axis| parts.iter().all(|own| own.axis != axis)).collect();
+            let amounts = own.conform(past, &dims).and_then(|past| own.sum_over(&past, &rest))?;
+            Ok([own.sum_over(&amounts, &lacking)?, amounts])
+        })?;
+        let [[lately, part], [ever, whole_part]] = [&shares[0], &shares[1]];
+        let share = self.zip([lately, part, ever, whole_part], |[a, x, b, y]| a.select(x / a, y / b))?;
+        self.zip([total, &share], |[total, share]| total.select(total * share, 0.0))
+    }
+
+    /// Works out the plan's tests, and the series that every projection shows.
+    pub(super) fn gather_plan(&mut self, plan: &'g Formulas) -> Lowered<Vec<(String, Value<'g>)>> {
+        let structure = self.structure()?;
+        if structure.cycle.is_empty() {
+            return self.report(Diagnostic::unplaced(Code::Cycle, "a projection needs a model with a `cycle`"));
+        }
+        self.first_planned()?;
+        let catches: Vec<usize> =
+            structure.cycle.iter().copied().filter(|&b| self.blocks[b].word("type") == Some("catch")).collect();
+        for (name, formula) in plan.fishing.iter().flat_map(|fishing| fishing.1.members()) {
+            let known = || catches.iter().map(|&b| self.blocks[b].name());
+            let refuse = |message: &str| Diagnostic::error(Code::Arguments, name.map_or(&formula.span, |name| &name.span), message);
+            let mistake = match name {
+                _ if catches.is_empty() => refuse("the model has no catch process")
+                    .help("give the future catch to whatever holds it, as in `--assume landings.catch=20`"),
+                Some(name) if !known().any(|own| own == name.text) => refuse("this is not a catch process").suggest(&name.text, known()),
+                None if catches.len() > 1 || plan.fishing.iter().any(|own| own.1.members().len() > 1) => {
+                    refuse("say which catch process this is for").help(format!("such as `{} = 100`", self.blocks[catches[0]].name()))
+                }
+                _ => continue,
+            };
+            return self.report(mistake);
+        }
+        self.pass.planned.tests = self.each(&plan.tests, |own, test| {
+            use Operator::{And, AtLeast, AtMost, Greater, Less, Or};
+            if !matches!(test.kind, Kind::Binary(Less | AtMost | Greater | AtLeast | And | Or, ..) | Kind::Not(_)) {
+                return own.fail(Code::BadValue, &test.span, "a comparison belongs here, such as `ssb < 20000`");
+            }
+            let (held, mut threshold) = (own.planned(test, None)?, None);
+            own.complete(&held)?;
+            if let Kind::Binary(Less | AtMost | Greater | AtLeast, left, right) = &test.kind {
+                threshold = left.name().zip(Some(own.planned(right, None)?).filter(|right| right.dims.is_empty()));
+            }
+            Ok((held, threshold))
+        })?;
+        let (mut shown, partition) = (Vec::new(), structure.partition.iter().map(|dim| dim.axis).collect::<Vec<_>>());
+        for &b in &structure.cycle {
+            let (outcome, block) = (self.outcome(b)?, &self.blocks[b]);
+            for (field, value) in &outcome.shown {
+                let (name, value) = match *field {
+                    "rate" => ("rate", value.clone()),
+                    "recruits" => ("total", self.sum_over(value, &partition)?),
+                    "catch" => {
+                        let when = self.scalar(1.0, &block.span);
+                        let size = self.unit_size(&Acting { b, structure: structure.clone(), before: &Vec::new(), when, rest: None }, true)?;
+                        ("landings", self.times(value, &size).and_then(|landed| self.sum_over(&landed, &partition))?)
+                    }
+                    _ => continue,
+                };
+                shown.push((format!("{}.{name}", block.name()), value));
+            }
+        }
+        Ok(shown)
+    }
+
+    pub(super) fn future(&mut self, plan: &'g Formulas, watched: &mut Watched) -> Lowered<Future> {
+        if let Some((name, _)) = plan.assumed.iter().find(|own| !self.pass.planned.assumed.contains(&own.0.text())) {
+            let mistake = Diagnostic::error(Code::UnknownName, name, "the model uses no definition, key or column of this name");
+            return self.report(mistake.suggest(name.text(), self.names.keys()));
+        }
+        let (time, structure) = (self.time_axis()?, self.structure()?);
+        let past = self.past(std::slice::from_ref(&time)).remove(0);
+        let recruits = self.each(self.pass.planned.recruits.clone(), |own, (b, total)| {
+            let (block, find) = (&own.blocks[b], time.finder());
+            let range = plan.recruit_steps.as_ref().or(block.get("standardise"));
+            let usual = range.map_or(Ok(past.clone()), |range| own.narrowed(&past, range, &Scope::default()))?;
+            Ok(Recruits {
+                factor: format!("({})", block.name()),
+                amounts: watched.add(total.array),
+                usual: usual.coords.iter().filter_map(|&step| find(step)).collect(),
+            })
+        })?;
+        let tests = self.each(self.pass.planned.tests.clone(), |own, (test, threshold)| {
+            let threshold = threshold.map(|(name, value)| (name.to_owned(), watched.add(value.array)));
+            own.shown(&test).map(|(layout, array)| Outlook { layout, passed: watched.add(array), threshold })
+        })?;
+        let (mut impossible, mut shortfalls, first) = (self.constant(vec![0.0]), Vec::new(), self.first_planned()?);
+        for &b in &structure.cycle {
+            let outcome = self.outcome(b)?;
+            if let Some((shortfall, _)) = &outcome.shortfall {
+                let planned = self.onwards(first, &shortfall.span)?;
+                shortfalls.push(watched.add(self.times(&planned, shortfall)?.array));
+            }
+            let stock = outcome.shown[0].1.array;
+            impossible = impossible + (1.0 - stock.number(0.0).at_most(stock)).total();
+        }
+        Ok(Future {
+            steps: time.coords.to_vec(),
+            past: past.len(),
+            first, shortfalls,
+            period: self.timeline.period,
+            recruits,
+            tests,
+            impossible: watched.add(impossible),
+        })
+    }
+}

@@ -1,0 +1,186 @@
+//! Projections of a fitted stock. Every scenario has the same draws of parameters and of recruitment.
+
+mod futures;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use self::futures::Futures;
+use super::batch::{Batch, Stop, failure};
+use super::{Compiled, Fit};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::infer::{Point, Search};
+use crate::model::plan::{Control, Plan};
+use crate::model::{Horizon, Layout, Spec, Variant};
+
+/// The probabilities of the quantiles in a `Band`.
+pub const QUANTILES: [f64; 5] = [0.025, 0.25, 0.5, 0.75, 0.975];
+
+pub struct Settings {
+    /// What the scenarios share.
+    pub plan: Plan,
+    pub scenarios: Vec<(Control, String)>,
+    /// With which the target is to be met.
+    pub probability: f64,
+    pub recruitment: Recruitment,
+    /// Replaces the spread of past recruitment, on the log scale.
+    pub sigma: Option<f64>,
+    pub uncertainty: Uncertainty,
+    /// Draws of the fixed and the random parameters, for `Uncertainty::Posterior`.
+    pub posterior: Vec<Point>,
+    pub draws: usize,
+    pub seed: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Recruitment {
+    Lognormal,
+    Resample,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Uncertainty {
+    Covariance,
+    Posterior,
+    None,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Projection {
+    pub fit: Fit,
+    /// The first and the last step that the plan governs, on the axis `fit.structure.time`.
+    pub steps: [f64; 2],
+    pub assumed: Vec<String>,
+    pub uncertainty: Uncertainty,
+    /// None if no recruitment is drawn.
+    pub recruitment: Option<Recruitment>,
+    pub draws: usize,
+    /// With which the target is to be met.
+    pub probability: f64,
+    pub scenarios: Vec<Scenario>,
+    pub warnings: Vec<String>,
+    /// A scenario failed, or no amount of fishing meets its target.
+    pub failed: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Scenario {
+    /// Such as `catch 5000`.
+    pub name: String,
+    /// The greatest value of `solved` that meets the target.
+    pub solved: Option<f64>,
+    /// The derived quantities, and each process's landings, rate and recruits. Series cover the past too.
+    pub quantities: Vec<Band>,
+    pub limits: Vec<Risk>,
+    pub target: Option<Risk>,
+    pub warnings: Vec<String>,
+    pub failed: bool,
+}
+
+/// A quantity over all the draws, cell by cell.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Band {
+    pub name: String,
+    pub layout: Layout,
+    pub mean: Vec<f64>,
+    pub quantiles: Vec<[f64; 5]>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Risk {
+    /// As it was given.
+    pub test: String,
+    pub layout: Layout,
+    pub probability: Vec<f64>,
+    /// That a limit is passed in any planned step, or that a target is met in all of them.
+    pub overall: f64,
+    /// For `name < formula` and the like: the name, and the formula's median if it is one number.
+    pub threshold: Option<(String, f64)>,
+}
+
+fn cites_solved(formula: &str) -> bool {
+    formula.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == "solved")
+}
+
+fn refusal(message: impl Into<String>) -> Diagnostic {
+    Diagnostic::unplaced(Code::BadValue, message)
+}
+
+pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batch) -> Result<Projection, Stop> {
+    let base = Compiled::new(spec, variant)?;
+    let compile = |plan: Plan| Compiled::new(spec, &Variant { horizon: Horizon::Projected(plan), ..variant.clone() });
+    let solves = settings.plan.assumed.iter().any(|own| cites_solved(own));
+    let fishing: Vec<Option<(Control, String)>> = match &settings.scenarios[..] {
+        [] if settings.plan.target.is_some() && !solves => vec![Some((Control::Catch, "solved".to_owned()))],
+        [] => vec![None],
+        given => given.iter().cloned().map(Some).collect(),
+    };
+    let models = fishing.iter().map(|fishing| compile(Plan { fishing: fishing.clone(), ..settings.plan.clone() }));
+    let models = models.collect::<Result<Vec<_>, _>>()?;
+    let future = models[0].model.future.as_ref().expect("it was compiled for a projection");
+    if future.first >= future.steps.len() {
+        return Err(refusal("there is no step to project: give `--steps`, or `--from` a step of the spec").into());
+    }
+    let (fit, points, dropped) = batch.once("fit", || fitted(&base, settings))?;
+    let points: Vec<Point> = points.into_iter().map(|(fixed, random)| Point { fixed, random }).collect();
+    if settings.plan.steps > 0 {
+        futures::check_past(&compile(Plan { steps: settings.plan.steps, ..Plan::default() })?, &base, &fit)?;
+    }
+    let name = |k: usize| match &fishing[k] {
+        Some((control, formula)) => format!("{} {formula}", &control.flag()[2..]),
+        None => "status quo".to_owned(),
+    };
+    let outcomes = batch.shared("scenarios", models.len(), |k| {
+        let futures = Futures::new(&models[k], &base, &points, settings).map_err(|mistake| failure(vec![*mistake]))?;
+        Ok(futures.scenario(name(k), solves || fishing[k].as_ref().is_some_and(|own| cites_solved(&own.1))))
+    })?;
+
+    let mut warnings = fit.warnings.clone();
+    warnings.extend(models[0].model.warnings.iter().map(|own| own.message.clone()).filter(|own| !fit.warnings.contains(own)));
+    if dropped > 0 {
+        warnings.push(format!("{dropped} draws of the parameters cannot give the past, and are left out"));
+    }
+    let (mut scenarios, mut failed) = (Vec::new(), false);
+    for (k, outcome) in outcomes.into_iter().enumerate() {
+        failed |= outcome.as_ref().map_or(true, |scenario| scenario.failed);
+        let problems = outcome.as_ref().map_or_else(|problem| vec![problem.clone()], |own| own.warnings.clone());
+        warnings.extend(problems.into_iter().map(|problem| format!("{}: {problem}", name(k))));
+        scenarios.extend(outcome);
+    }
+    Ok(Projection {
+        fit,
+        steps: [future.steps[future.first], future.steps[future.steps.len() - 1]],
+        assumed: settings.plan.assumed.clone(),
+        uncertainty: settings.uncertainty,
+        recruitment: (!future.recruits.is_empty()).then_some(settings.recruitment),
+        draws: points.len(),
+        probability: settings.probability,
+        scenarios,
+        warnings,
+        failed,
+    })
+}
+
+type Draws = Vec<(Vec<f64>, Vec<f64>)>;
+
+/// The fit, the draws of its fixed and random parameters, and how many more had no finite objective.
+fn fitted(base: &Compiled, settings: &Settings) -> Result<(Fit, Draws, usize), Vec<Diagnostic>> {
+    let (fit, optimum) = base.fit(&Search { seed: settings.seed, ..Search::default() })?;
+    let (count, posterior) = (settings.draws, &settings.posterior);
+    let points = match settings.uncertainty {
+        Uncertainty::None => vec![optimum.at.point.clone(); count],
+        Uncertainty::Covariance => base.fitter.draw_near(&optimum, count, settings.seed),
+        Uncertainty::Posterior => (0..count).map(|k| posterior[k * posterior.len() / count].clone()).collect(),
+    };
+    let possible = points.par_chunks(64).flat_map_iter(|points| base.fitter.values(points));
+    let draws: Draws =
+        possible.filter(|own| own.objective.is_finite()).map(|own| (own.point.fixed, own.point.random)).collect();
+    if draws.is_empty() {
+        let mistake = refusal("no parameters can be drawn from this fit");
+        return Err(vec![mistake.help("see what `sqm fit` says of it, or project with `--uncertainty none`")]);
+    }
+    let dropped = count - draws.len();
+    Ok((fit, draws, dropped))
+}
