@@ -6,6 +6,8 @@ pub mod densities;
 pub mod distributions;
 pub mod functions;
 pub mod linear;
+#[cfg(test)]
+mod manual;
 
 /// A parameter in a signature such as `"x, lower?, alpha=1"`.
 #[derive(Clone, Copy, Debug)]

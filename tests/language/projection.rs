@@ -1,0 +1,147 @@
+//! `sqm project`, on stocks whose future can be worked out here.
+
+use serde_json::Value;
+
+use crate::common::{Folder, assert_close, assert_near, number, numbers, repo};
+
+/// Fish live to be caught: each year 100, 200 or 300 recruit, and half of all are taken. The stock ends at 212.5.
+const SIMPLE: &str = "
+@model
+time   year 2001:2003
+cycle  born, fish
+@partition
+initial  0
+@process born
+type     recruitment
+numbers  100 * (year - 2000)
+@process fish
+type    catch
+method  exploitation
+u       0.5
+@derived
+left  fish.after
+last  left[year = max(year)]
+";
+
+fn project(spec: &str, flags: &[&str]) -> Value {
+    Folder::with_spec(spec).json(&[&["project", "model.sqm"], flags].concat())
+}
+
+fn median(scenario: &Value, name: &str) -> Vec<f64> {
+    numbers(&scenario["derived"][name]["median"])
+}
+
+#[test]
+fn catches_rates_and_rules_follow_their_equations() {
+    let rule = "if(left[year = year - 1] > 250, 0.5, 0.1)";
+    let flags = ["--steps", "2", "--recruit-sigma", "0", "--draws", "3"];
+    let all = project(SIMPLE, &[&flags[..], &["--catch", "50", "--rate", "0.2", "--rate", rule]].concat());
+    for (scenario, future) in [[362.5, 512.5], [330.0, 424.0], [371.25, 285.625]].into_iter().enumerate() {
+        let scenario = &all["scenarios"][scenario];
+        assert_close("left", &median(scenario, "left"), &[&[50.0, 125.0, 212.5], &future[..]].concat(), 1e-12);
+        assert_eq!(median(scenario, "last"), [212.5]);
+    }
+    let unchanged = project(SIMPLE, &flags);
+    assert_close("landings", &median(&unchanged["scenarios"][0], "fish.landings")[3..], &[206.25, 203.125], 1e-12);
+}
+
+#[test]
+fn recruits_are_drawn_like_those_of_the_past() {
+    let flags = ["--steps", "1", "--draws", "20000", "--limit", "born.recruits < 150"];
+    let resampled = &project(SIMPLE, &[&flags[..], &["--recruitment", "resample"]].concat())["scenarios"][0];
+    assert_near("a third", &[number(&resampled["limits"][0]["overall"])], &[1.0 / 3.0], 0.01);
+    assert_eq!(numbers(&resampled["derived"]["born.total"]["upper"])[3], 300.0);
+    let drawn = &project(SIMPLE, &[&flags[..], &["--recruit-steps", "2001:2002"]].concat())["scenarios"][0];
+    // Two values have a mean of 150, and their logarithms a standard deviation of ln(2) / sqrt(2).
+    let (total, sigma) = (&drawn["derived"]["born.total"], 2f64.ln() / 2f64.sqrt());
+    let found = ["mean", "median", "upper"].map(|key| numbers(&total[key])[3]);
+    assert_close("lognormal", &found, &[0.5 * sigma, 0.0, 1.96].map(|z| 150.0 * (sigma * (z - sigma / 2.0)).exp()), 0.03);
+}
+
+/// The stock is normal, with mean 1000 and standard deviation 100.
+const SEASON: &str = "
+@model
+time   week 1:4
+cycle  fish
+@partition
+initial  N
+@define
+N  estimate(900, prior = normal(1000, 100))
+@process fish
+type      catch
+method    exploitation
+landings  50
+unit      numbers
+@derived
+escapement  fish.after[week = 4] / N
+";
+
+#[test]
+fn the_catch_that_meets_an_escapement_target_is_the_exact_one() {
+    let flags = ["--from", "3", "--target", "escapement >= 0.4", "--probability", "0.9", "--draws", "20000"];
+    let scenario = &project(SEASON, &flags)["scenarios"][0];
+    // In the worst tenth N is under 1000 - 128.155, and 100 are already taken.
+    assert_close("catch", &numbers(&scenario["solved"]), &[(0.6 * 871.845 - 100.0) / 2.0], 0.005);
+    assert_near("probability", &numbers(&scenario["target"]["overall"]), &[0.9], 1e-4);
+    let folder = Folder::with_spec(SEASON);
+    let beyond = folder.sqm(&["project", "model.sqm", "--from", "3", "--target", "escapement >= 0.95"]);
+    assert!(beyond.status == 3 && beyond.err.contains("not met even"), "{}", beyond.err);
+}
+
+#[test]
+fn posterior_draws_give_the_same_risk() {
+    let folder = Folder::with_spec(SEASON);
+    folder.json(&["sample", "model.sqm", "--out", "posterior"]);
+    let flags = ["project", "model.sqm", "--from", "3", "--posterior", "posterior", "--limit", "N < 900", "--draws", "4000"];
+    assert_near("risk", &numbers(&folder.json(&flags)["scenarios"][0]["limits"][0]["overall"]), &[0.1587], 0.03);
+}
+
+#[test]
+fn a_biomass_model_is_projected_by_assuming_its_catch_and_can_die_out() {
+    let spec = "@model\ntime year d.year\ncycle stock\n@data d\ntable\nyear,catch\n1,10\n2,20\nend_table\n@partition\ninitial 100\n\
+        @process stock\ntype formula\nnumbers 1.1 * stock.before - d.catch\n@derived\nB stock.after";
+    let held = project(spec, &["--steps", "1"]);
+    assert_close("held", &median(&held["scenarios"][0], "B"), &[100.0, 90.0, 79.0], 1e-12);
+    let assumed = project(spec, &["--steps", "2", "--assume", "d.catch=60", "--limit", "B <= 0"]);
+    assert_close("assumed", &median(&assumed["scenarios"][0], "B"), &[100.0, 90.0, 39.0, 0.0], 1e-12);
+    assert_eq!(assumed["scenarios"][0]["limits"][0]["overall"], 1.0);
+}
+
+#[test]
+fn a_calendar_goes_on_with_its_closed_months_and_its_split_between_fleets() {
+    let flags = ["project", &repo("specs/chokka-squid/model.sqm"), "--steps", "12", "--catch", "500", "--draws", "20"];
+    let scenario = &Folder::new().json(&flags)["scenarios"][0];
+    let months: Vec<f64> = numbers(&scenario["derived"]["fishing.landings"]["mean"]).chunks(2).map(|both| both[0] + both[1]).collect();
+    let open: Vec<f64> = months[199..211].iter().map(|&landed| if landed > 0.0 { 500.0 } else { 0.0 }).collect();
+    assert_near("landings", &months[211..], &open, 1e-8);
+    assert_eq!(open.iter().sum::<f64>(), 4000.0);
+}
+
+#[test]
+fn the_past_of_a_real_assessment_is_kept_and_results_do_not_depend_on_threads() {
+    let (folder, spec) = (Folder::new(), repo("specs/southern-blue-whiting/model.sqm"));
+    let flags = ["project", &spec, "--hypothesis", "equilibrium", "--catch", "10000", "--draws", "100"];
+    let [one, two] = ["1", "2"].map(|threads| folder.json(&[&flags[..], &["--threads", threads]].concat()));
+    assert_eq!(one, two);
+    let known = folder.json(&[&flags[..], &["--uncertainty", "none"]].concat());
+    let fit = folder.json(&["fit", &spec, "--hypothesis", "equilibrium"]);
+    assert_close("ssb", &median(&known["scenarios"][0], "ssb")[..18], &numbers(&fit["derived"]["ssb"]["estimate"]), 1e-10);
+    assert_close("landings", &median(&known["scenarios"][0], "season.landings")[18..], &[10000.0; 5], 1e-10);
+}
+
+#[test]
+fn mistakes_in_a_plan_are_pointed_out() {
+    let folder = Folder::with_spec(SIMPLE);
+    for (flags, words) in [
+        (&["--catch", "0.1 * lft"], "nothing is called `lft`"),
+        (&["--catch", "trawl = 5"], "not a catch process"),
+        (&["--rate", "0.001 * left"], "itself"),
+        (&["--limit", "left"], "a comparison belongs here"),
+        (&["--assume", "M=0.2"], "no definition"),
+        (&["--from", "1990"], "there is no year 1990"),
+        (&["--steps", "0"], "no step to project"),
+    ] {
+        let ran = folder.sqm(&[&["project", "model.sqm"], &flags[..]].concat());
+        assert!(ran.status == 1 && ran.err.contains(words), "{flags:?}: {}", ran.err);
+    }
+}
