@@ -33,7 +33,9 @@ fn fields(keys: &[Key], shows: &[(&str, &str)]) -> String {
         };
         format!("| `{}`{} | {}{choices} |\n", key.name, if key.required { " (required)" } else { "" }, key.help)
     };
-    let table = |heading: &str, rows: String| if rows.is_empty() { rows } else { format!("\n| {heading} | Meaning |\n|---|---|\n{rows}") };
+    let table = |heading: &str, rows: String| {
+        if rows.is_empty() { rows } else { format!("\n| {heading} | Meaning |\n|---|---|\n{rows}") }
+    };
     table("Key", keys.iter().map(key).collect())
         + &table("Shows", shows.iter().map(|(name, help)| format!("| `.{name}` | {help} |\n")).collect())
 }
@@ -70,7 +72,11 @@ fn page() -> String {
             Role::Series | Role::Prior => " It is a prior.",
         };
         let ranked = if law.normalised { "" } else { " It is not a normalised density." };
-        page += &entry(&format!("{}({})", law.name, law.signature), &format!("{}{role}{ranked}", law.help), Some(law.equation));
+        page += &entry(
+            &format!("{}({})", law.name, law.signature),
+            &format!("{}{role}{ranked}", law.help),
+            Some(law.equation),
+        );
     }
     page
 }

@@ -39,8 +39,10 @@ enum Command {
     #[command(flatten)]
     Diagnose(diagnose::Command),
     /// Project the fitted stock under a catch, a rate of fishing or a harvest rule
-    #[command(after_help = "Examples:\n  sqm project model.sqm --steps 10 --catch 0 --catch 5000 --limit 'ssb < 20000'\n  \
-        sqm project season.sqm --from 12 --target 'escapement >= 0.4' --probability 0.9")]
+    #[command(
+        after_help = "Examples:\n  sqm project model.sqm --steps 10 --catch 0 --catch 5000 --limit 'ssb < 20000'\n  \
+        sqm project season.sqm --from 12 --target 'escapement >= 0.4' --probability 0.9"
+    )]
     Project(project::ProjectArgs),
     /// Numbers and mean length at age, from aged fish and a length frequency
     AgeKey(prepare::AgeKeyArgs),

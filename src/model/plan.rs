@@ -95,7 +95,8 @@ impl Plan {
             Ok((whole.part(0..name.trim_end().len()), syntax::value(&value)?))
         };
         let limits = self.limits.iter().map(|text| formula("--limit", text));
-        let fishing = self.fishing.as_ref().map(|(control, text)| formula(control.flag(), text).map(|own| (*control, own)));
+        let fishing =
+            self.fishing.as_ref().map(|(control, text)| formula(control.flag(), text).map(|own| (*control, own)));
         Ok(Formulas {
             from: self.from.as_ref().map(|text| formula("--from", text)).transpose()?,
             fishing: fishing.transpose()?,
@@ -110,7 +111,8 @@ impl Plan {
 impl Formulas {
     /// Whether this text is part of a rule, an assumption or a test.
     pub fn holds(&self, span: &Span) -> bool {
-        let mut own = self.fishing.iter().map(|own| &own.1).chain(self.assumed.iter().map(|own| &own.1)).chain(&self.tests);
+        let mut own =
+            self.fishing.iter().map(|own| &own.1).chain(self.assumed.iter().map(|own| &own.1)).chain(&self.tests);
         own.any(|formula| formula.span.source.name == span.source.name)
     }
 }

@@ -24,14 +24,20 @@ impl Projection {
     fn shown_cells(&self, layout: &Layout) -> Vec<usize> {
         let time = layout.axes.iter().position(|axis| Some(&axis.name) == self.fit.structure.time.as_ref());
         let ends = self.steps.map(Coordinate::Number);
-        let cells: Vec<usize> = (0..layout.len()).filter(|&i| time.is_none_or(|k| ends.contains(layout.coordinates(i)[k]))).collect();
+        let cells: Vec<usize> =
+            (0..layout.len()).filter(|&i| time.is_none_or(|k| ends.contains(layout.coordinates(i)[k]))).collect();
         if cells.len() > MOST_SHOWN { Vec::new() } else { cells }
     }
 
     fn scenario_text(&self, scenario: &Scenario) -> String {
-        let solved = scenario.solved.map(|x| format!(", where solved = {} meets the target with probability {}", number(x), self.probability));
+        let solved = scenario
+            .solved
+            .map(|x| format!(", where solved = {} meets the target with probability {}", number(x), self.probability));
         let rows = scenario.quantities.iter().flat_map(|own| {
-            let row = |i: usize| [vec![own.layout.element_name(&own.name, i)], [2, 0, 4].map(|k| number(own.quantiles[i][k])).to_vec()].concat();
+            let row = |i: usize| {
+                [vec![own.layout.element_name(&own.name, i)], [2, 0, 4].map(|k| number(own.quantiles[i][k])).to_vec()]
+                    .concat()
+            };
             self.shown_cells(&own.layout).into_iter().map(row)
         });
         let risks = scenario.risks().map(|(kind, own)| {
@@ -62,8 +68,12 @@ impl Report for Projection {
             None => "",
         };
         let (time, [first, last]) = (self.fit.structure.time.as_deref().unwrap_or_default(), self.steps);
-        let assumed: String = self.assumed.iter().map(|own| format!("\nAssuming {}", own.replace(char::is_control, " "))).collect();
-        let top = format!("Projected from {time} {first} to {last}: {}, with {parameters}{recruitment}{assumed}", counted(self.draws, "draw"));
+        let assumed: String =
+            self.assumed.iter().map(|own| format!("\nAssuming {}", own.replace(char::is_control, " "))).collect();
+        let top = format!(
+            "Projected from {time} {first} to {last}: {}, with {parameters}{recruitment}{assumed}",
+            counted(self.draws, "draw")
+        );
         paragraphs([top].into_iter().chain(self.scenarios.iter().map(|own| self.scenario_text(own))))
     }
 

@@ -98,7 +98,12 @@ fn cod_matches_the_tmb_authors() {
     model.check_parameters(&fit, &theirs["parameters"], 1e-5);
     model.check_errors(&fit, &theirs["standard_errors"], 1e-3);
     assert_near("log_n", &numbers(&fit["parameters"]["log_n"])[49 * 7..], &numbers(&theirs["log_n_2012"]), 1e-5);
-    assert_close("its error", &numbers(&fit["std_errors"]["log_n"])[49 * 7..], &numbers(&theirs["se_log_n_2012"]), 1e-3);
+    assert_close(
+        "its error",
+        &numbers(&fit["std_errors"]["log_n"])[49 * 7..],
+        &numbers(&theirs["se_log_n_2012"]),
+        1e-3,
+    );
     assert_close("ssb", &derived(&fit, "ssb"), &numbers(&case["refit"]["ssb"]), 1e-5);
     assert_close("its error", &numbers(&fit["derived"]["ssb"]["std_error"]), &numbers(&case["refit"]["se_ssb"]), 1e-3);
 }

@@ -133,7 +133,8 @@ impl Model {
         for link in self.links.iter().filter(|link| !link.theirs(theirs).is_empty()) {
             let found = numbers(&ours["std_errors"][link.0]).into_iter().zip(numbers(&ours["parameters"][link.0]));
             let found = found.map(|(error, x)| if link.2 { error / x } else { error });
-            let (found, wanted): (Vec<f64>, Vec<f64>) = found.zip(link.theirs(theirs)).filter(|own| !own.1.is_nan()).unzip();
+            let (found, wanted): (Vec<f64>, Vec<f64>) =
+                found.zip(link.theirs(theirs)).filter(|own| !own.1.is_nan()).unzip();
             assert_close(&self.what(&format!("std error of {}", link.0)), &found, &wanted, tolerance);
         }
     }

@@ -98,8 +98,11 @@ fn recovers(season: &str, gear: [f64; 6], weeks: &[f64], sizes: &[f64], escapeme
         [("cpue", &["week"][..], "cpue", "catch_rate"), ("lengths", &["week", "length_cm"], "proportion", "lengths")]
     {
         let columns: Vec<_> = keys.iter().map(|key| column(format!("{}/{file}.csv", data(season)), key)).collect();
-        let row = |(i, x): (usize, f64)| columns.iter().map(|key| format!("{},", key[i])).collect::<String>() + &format!("{x:e}\n");
-        let rows: String = numbers(&run["observations"][observation]["fitted"]).into_iter().enumerate().map(row).collect();
+        let row = |(i, x): (usize, f64)| {
+            columns.iter().map(|key| format!("{},", key[i])).collect::<String>() + &format!("{x:e}\n")
+        };
+        let rows: String =
+            numbers(&run["observations"][observation]["fitted"]).into_iter().enumerate().map(row).collect();
         model.folder.write(&format!("exact/{file}.csv"), format!("{},{name}\n{rows}", keys.join(",")));
     }
     *model.args.last_mut().unwrap() = "exact".to_owned();

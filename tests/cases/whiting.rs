@@ -71,7 +71,8 @@ fn all_eleven_models_match_tmb() {
 fn the_vpa_matches_r() {
     let theirs = &expected(repo("tests/expected/southern-blue-whiting.json"))["vpa"]["fit"];
     let ours = Folder::new().json(&["run", &repo("specs/southern-blue-whiting/vpa.sqm")]);
-    for (name, values) in theirs["derived"].as_object().unwrap().iter().chain(theirs["parameters"].as_object().unwrap()) {
+    for (name, values) in theirs["derived"].as_object().unwrap().iter().chain(theirs["parameters"].as_object().unwrap())
+    {
         let wanted = numbers(values.get("estimate").unwrap_or(values));
         assert_close(name, &numbers(&ours["derived"][name]["estimate"]), &wanted, 1e-9);
     }

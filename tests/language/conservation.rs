@@ -25,13 +25,23 @@ impl Stock {
     /// `parts` are categories of two identical halves, between which fish move.
     fn spec(&self, parts: &[&str], fishing: &str, initial: &str) -> String {
         let Stock { ages, m, steepness, .. } = self;
-        let (method, curve) = (if self.baranov { "baranov" } else { "exploitation" }, if self.ricker { "ricker" } else { "beverton_holt" });
-        let each = |words: &dyn Fn(&str) -> String, between: &str| parts.iter().map(|part| words(part)).collect::<Vec<_>>().join(between);
+        let (method, curve) = (
+            if self.baranov { "baranov" } else { "exploitation" },
+            if self.ricker { "ricker" } else { "beverton_holt" },
+        );
+        let each = |words: &dyn Fn(&str) -> String, between: &str| {
+            parts.iter().map(|part| words(part)).collect::<Vec<_>>().join(between)
+        };
         let line = |key: &str, value: String| if parts.is_empty() { String::new() } else { format!("{key} {value}\n") };
         let over = format!("(age{})", each(&|part| format!(", {part}"), ""));
-        let moves = each(&|part| {
-            format!("@axis {part} 1:2\n@process by_{part}\ntype transition\nalong {part}\nmatrix if({part} == {part}', 1 - 0.5 / age, 0.5 / age)\n")
-        }, "");
+        let moves = each(
+            &|part| {
+                format!(
+                    "@axis {part} 1:2\n@process by_{part}\ntype transition\nalong {part}\nmatrix if({part} == {part}', 1 - 0.5 / age, 0.5 / age)\n"
+                )
+            },
+            "",
+        );
         format!(
             "@model\ntime year 1:6\ncycle born, fish{}, older\n@partition\nage 1:{ages}+\nweight age^1.5\ninitial {initial}\n{}{moves}\
              @process born\ntype recruitment\ncurve {curve}\nsteepness {steepness}\nb0 1000\nspawners ssb\n{}\

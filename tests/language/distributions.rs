@@ -20,7 +20,8 @@ fn observed(rows: &[f64], expected: &str, likelihood: &str) -> String {
 /// By the trapezium rule in t, which is exact to rounding for these smooth, fast-decaying integrands.
 #[test]
 fn densities_integrate_to_one_with_the_stated_mean_and_variance() {
-    let (real, positive, unit) = ("x sinh\ndx (exp(t) + exp(-t)) / 2", "x exp(t)\ndx x", "x inverse_logit(t)\ndx x * (1 - x)");
+    let (real, positive, unit) =
+        ("x sinh\ndx (exp(t) + exp(-t)) / 2", "x exp(t)\ndx x", "x inverse_logit(t)\ndx x * (1 - x)");
     let cases = [
         ("normal(1, 2)", real, 0.0, 1.0, 4.0),
         ("normal(2, cv = 0.3, process_error = 0.4)", real, 0.0, 2.0, 1.0),
@@ -33,7 +34,8 @@ fn densities_integrate_to_one_with_the_stated_mean_and_variance() {
         ("tweedie(2, 0.8, 1.4)", "x exp(t / 3 - 2)\ndx x / 3", 1.0, 2.0, 0.8 * 2f64.powf(1.4)),
     ];
     for (law, change, zeros, mean, variance) in cases {
-        let (change, reach) = (change.replace("sinh", "(exp(t) - exp(-t)) / 2"), if zeros > 0.0 { "-40:24" } else { "-24:24" });
+        let (change, reach) =
+            (change.replace("sinh", "(exp(t) - exp(-t)) / 2"), if zeros > 0.0 { "-40:24" } else { "-24:24" });
         let at_zero = if zeros > 0.0 { format!("density({law}, 0)") } else { "0".to_owned() };
         let results = run(&format!(
             "@axis t {reach} by 0.04\n@define\n{change}\np  0.04 * dx * density({law}, x)\n\
@@ -61,7 +63,8 @@ fn probabilities_of_counts_sum_to_one() {
 fn probabilities_of_compositions_sum_to_one() {
     let ways: Vec<[u32; 3]> = (0..=4).flat_map(|a| (0..=4 - a).map(move |b| [a, b, 4 - a - b])).collect();
     for (law, inflation) in [("multinomial(over = i)", 1.0), ("dirichlet_multinomial(theta = 0.5, over = i)", 2.0)] {
-        let block = |(k, way)| format!("@observation o{k}\nobserved values({way:?}, by = i)\nexpected i\nlikelihood {law}\n");
+        let block =
+            |(k, way)| format!("@observation o{k}\nobserved values({way:?}, by = i)\nexpected i\nlikelihood {law}\n");
         let results = run(&("@axis i 1:3\n".to_owned() + &ways.iter().enumerate().map(block).collect::<String>()));
         let p = |k: usize| (-number(&results.0["components"][format!("o{k}")])).exp();
         let moment = |power| ways.iter().enumerate().map(|(k, way)| p(k) * f64::from(way[2]).powi(power)).sum::<f64>();
@@ -119,8 +122,13 @@ fn a_solved_value_is_the_one_that_estimation_finds() {
         ("sqrt_normal(sd = ?)", "sd"),
     ] {
         let [solved, estimated] = ["solved", "estimate(1, scale = log)"].map(|how| {
-            let results = fit(&(observed(&[3.0, 5.0, 4.0, 9.0], "i", &likelihood.replace('?', how)) + "weight 1 + i")).0;
-            [number(&results["objective"]), number(&results["parameters"][format!("o.{name}")]), number(&results["n_parameters"])]
+            let results =
+                fit(&(observed(&[3.0, 5.0, 4.0, 9.0], "i", &likelihood.replace('?', how)) + "weight 1 + i")).0;
+            [
+                number(&results["objective"]),
+                number(&results["parameters"][format!("o.{name}")]),
+                number(&results["n_parameters"]),
+            ]
         });
         assert_close(likelihood, &solved, &estimated, 1e-7);
     }
@@ -128,12 +136,12 @@ fn a_solved_value_is_the_one_that_estimation_finds() {
 
 #[test]
 fn priors_have_their_textbook_values() {
-    let prior = |prior: &str| {
-        run(&format!("@axis i 1:2\n@derived\nx  estimate([1, 2], 0.5, 8, by = i, prior = {prior})"))
-    };
+    let prior =
+        |prior: &str| run(&format!("@axis i 1:2\n@derived\nx  estimate([1, 2], 0.5, 8, by = i, prior = {prior})"));
     let pair = |sd: f64, rho: f64| {
         let (a, b) = (0.5 / sd, 1.5 / sd);
-        (TAU * sd * sd * (1.0 - rho * rho).sqrt()).ln() + (a * a - 2.0 * rho * a * b + b * b) / (2.0 * (1.0 - rho * rho))
+        (TAU * sd * sd * (1.0 - rho * rho).sqrt()).ln()
+            + (a * a - 2.0 * rho * a * b + b * b) / (2.0 * (1.0 - rho * rho))
     };
     prior("log_uniform()").has_objective((16f64.ln() * 2.0 * 16f64.ln()).ln());
     prior("random_walk(0.4)").has_objective(normal(2.0, 1.0, 0.4));
@@ -145,7 +153,9 @@ fn priors_have_their_textbook_values() {
 fn a_mixture_of_three_classes_sums_over_them_by_row_or_by_group() {
     let x = [0.5, 2.5];
     let spec = observed(&x, "class", "normal(1)") + "mixture class\nmembership class / 6\n";
-    let joint = |rows: &[f64]| [1.0, 2.0, 3.0].map(|k| k / 6.0 * rows.iter().map(|&x| (-normal(x, k, 1.0)).exp()).product::<f64>());
+    let joint = |rows: &[f64]| {
+        [1.0, 2.0, 3.0].map(|k| k / 6.0 * rows.iter().map(|&x| (-normal(x, k, 1.0)).exp()).product::<f64>())
+    };
     let total = |rows: &[f64]| joint(rows).iter().sum::<f64>();
     run(&format!("{spec}@axis class 1:3")).has_objective(-(total(&x[..1]) * total(&x[1..])).ln());
     let together = run(&format!("{spec}together i\n@axis class 1:3\n@derived\nposterior o.posterior"));

@@ -57,7 +57,8 @@ fn every_entry_of_the_catalogue_is_used_in_these_tests() {
         include_str!("reference_points.rs"),
     ];
     let manual = std::fs::read_to_string(common::repo("docs/catalogue.md")).unwrap();
-    let entries: Vec<&str> = manual.lines().filter_map(|line| line.strip_prefix("### `")?.split(['(', '`']).next()).collect();
+    let entries: Vec<&str> =
+        manual.lines().filter_map(|line| line.strip_prefix("### `")?.split(['(', '`']).next()).collect();
     assert!(entries.len() > 70);
     for name in entries.into_iter().filter(|name| !["@include", "@titles", "@vpa"].contains(name)) {
         let uses = [format!("{name}("), format!("{name} "), format!("{name}\\n"), format!("{name}\n")];

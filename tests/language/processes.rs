@@ -8,7 +8,9 @@ const N: [f64; 3] = [100.0, 50.0, 20.0];
 
 /// A step of the process `p`, on the stock `N`.
 fn step(process: &str, derived: &str) -> crate::Results {
-    run(&format!("@model\ntime year 1:1\ncycle p, older\n{AGES}@process older\ntype ageing\n@process p\n{process}\n@derived\n{derived}"))
+    run(&format!(
+        "@model\ntime year 1:1\ncycle p, older\n{AGES}@process older\ntype ageing\n@process p\n{process}\n@derived\n{derived}"
+    ))
 }
 
 fn by_age(f: impl Fn(f64, f64) -> f64) -> Vec<f64> {
@@ -17,7 +19,10 @@ fn by_age(f: impl Fn(f64, f64) -> f64) -> Vec<f64> {
 
 #[test]
 fn mortality_and_ageing() {
-    let results = step("type mortality\nrate 0.1 * age", "after p.after\nhalf p.during(0.5)\nlinear p.during(0.5, linear)\naged older.after");
+    let results = step(
+        "type mortality\nrate 0.1 * age",
+        "after p.after\nhalf p.during(0.5)\nlinear p.during(0.5, linear)\naged older.after",
+    );
     let after = by_age(|n, age| n * (-0.1 * age).exp());
     results.has("after", &after);
     results.has("half", &by_age(|n, age| n * (-0.05 * age).exp()));
@@ -43,7 +48,8 @@ fn f_solved_from_two_fisheries_landings_is_the_f_that_gave_them() {
     for f in [[0.3, 0.05], [2.0, 1.5], [0.0, 0.4]] {
         let selectivity = |k: usize, age: f64| if k == 0 { age / 3.0 } else { 1.0 / age };
         let z = |age| 0.2 + f[0] * selectivity(0, age) + f[1] * selectivity(1, age);
-        let landed = |k: usize| by_age(|n, age| age * n * f[k] * selectivity(k, age) * (1.0 - (-z(age)).exp()) / z(age));
+        let landed =
+            |k: usize| by_age(|n, age| age * n * f[k] * selectivity(k, age) * (1.0 - (-z(age)).exp()) / z(age));
         let landings = [0, 1].map(|k| landed(k).iter().sum::<f64>());
         let process = format!(
             "type catch\nmethod baranov\nfisheries gear\nlandings values({landings:?}, by = gear)\nunit weight\n\
@@ -101,7 +107,8 @@ fn a_pulse_meets_only_its_share_of_a_step() {
          @process die\ntype mortality\nrate 0.4\n@process fish\ntype catch\nmethod baranov\nf 0.8\n@derived\nleft fish.after\ntaken fish.catch",
     );
     results.has("left", &[0.0, 100.0 * (-0.9f64).exp(), 100.0 * (-2.1f64).exp()]);
-    results.has("taken", &[0.0, 100.0 * ((-0.3f64).exp() - (-0.9f64).exp()), 100.0 * ((-1.3f64).exp() - (-2.1f64).exp())]);
+    results
+        .has("taken", &[0.0, 100.0 * ((-0.3f64).exp() - (-0.9f64).exp()), 100.0 * ((-1.3f64).exp() - (-2.1f64).exp())]);
 }
 
 #[test]
@@ -114,7 +121,8 @@ fn growth_into_uneven_bins() {
         ))
     };
     grown("integrated").has("after", &[below(12.0), below(16.0) - below(12.0), 1.0 - below(16.0)]);
-    let areas = [(11.0, 2.0), (14.0, 4.0), (18.0, 4.0)].map(|(x, width): (f64, f64)| width * (-(x - 14.0).powi(2) / 8.0).exp());
+    let areas =
+        [(11.0, 2.0), (14.0, 4.0), (18.0, 4.0)].map(|(x, width): (f64, f64)| width * (-(x - 14.0).powi(2) / 8.0).exp());
     grown("midpoints").has("after", &areas.map(|area| area / areas.iter().sum::<f64>()));
 }
 

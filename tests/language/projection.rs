@@ -55,7 +55,12 @@ fn recruits_are_drawn_like_those_of_the_past() {
     // Two values have a mean of 150, and their logarithms a standard deviation of ln(2) / sqrt(2).
     let (total, sigma) = (&drawn["derived"]["born.total"], 2f64.ln() / 2f64.sqrt());
     let found = ["mean", "median", "upper"].map(|key| numbers(&total[key])[3]);
-    assert_close("lognormal", &found, &[0.5 * sigma, 0.0, 1.96].map(|z| 150.0 * (sigma * (z - sigma / 2.0)).exp()), 0.03);
+    assert_close(
+        "lognormal",
+        &found,
+        &[0.5 * sigma, 0.0, 1.96].map(|z| 150.0 * (sigma * (z - sigma / 2.0)).exp()),
+        0.03,
+    );
 }
 
 /// The stock is normal, with mean 1000 and standard deviation 100.
@@ -92,7 +97,8 @@ fn the_catch_that_meets_an_escapement_target_is_the_exact_one() {
 fn posterior_draws_give_the_same_risk() {
     let folder = Folder::with_spec(SEASON);
     folder.json(&["sample", "model.sqm", "--out", "posterior"]);
-    let flags = ["project", "model.sqm", "--from", "3", "--posterior", "posterior", "--limit", "N < 900", "--draws", "4000"];
+    let flags =
+        ["project", "model.sqm", "--from", "3", "--posterior", "posterior", "--limit", "N < 900", "--draws", "4000"];
     assert_near("risk", &numbers(&folder.json(&flags)["scenarios"][0]["limits"][0]["overall"]), &[0.1587], 0.03);
 }
 
@@ -111,7 +117,8 @@ fn a_biomass_model_is_projected_by_assuming_its_catch_and_can_die_out() {
 fn a_calendar_goes_on_with_its_closed_months_and_its_split_between_fleets() {
     let flags = ["project", &repo("specs/chokka-squid/model.sqm"), "--steps", "12", "--catch", "500", "--draws", "20"];
     let scenario = &Folder::new().json(&flags)["scenarios"][0];
-    let months: Vec<f64> = numbers(&scenario["derived"]["fishing.landings"]["mean"]).chunks(2).map(|both| both[0] + both[1]).collect();
+    let months: Vec<f64> =
+        numbers(&scenario["derived"]["fishing.landings"]["mean"]).chunks(2).map(|both| both[0] + both[1]).collect();
     let open: Vec<f64> = months[199..211].iter().map(|&landed| if landed > 0.0 { 500.0 } else { 0.0 }).collect();
     assert_near("landings", &months[211..], &open, 1e-8);
     assert_eq!(open.iter().sum::<f64>(), 4000.0);
@@ -125,7 +132,12 @@ fn the_past_of_a_real_assessment_is_kept_and_results_do_not_depend_on_threads() 
     assert_eq!(one, two);
     let known = folder.json(&[&flags[..], &["--uncertainty", "none"]].concat());
     let fit = folder.json(&["fit", &spec, "--hypothesis", "equilibrium"]);
-    assert_close("ssb", &median(&known["scenarios"][0], "ssb")[..18], &numbers(&fit["derived"]["ssb"]["estimate"]), 1e-10);
+    assert_close(
+        "ssb",
+        &median(&known["scenarios"][0], "ssb")[..18],
+        &numbers(&fit["derived"]["ssb"]["estimate"]),
+        1e-10,
+    );
     assert_close("landings", &median(&known["scenarios"][0], "season.landings")[18..], &[10000.0; 5], 1e-10);
 }
 

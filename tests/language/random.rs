@@ -11,7 +11,9 @@ use crate::{fit, run};
 const Y: [f64; 5] = [0.3, 1.1, 0.4, 2.0, 1.6];
 
 fn spec(effects: &str) -> String {
-    format!("@axis i 1:5\n@derived\nu  {effects}\n@observation o\nobserved values({Y:?}, by = i)\nexpected u\nlikelihood normal(0.5)\n")
+    format!(
+        "@axis i 1:5\n@derived\nu  {effects}\n@observation o\nobserved values({Y:?}, by = i)\nexpected u\nlikelihood normal(0.5)\n"
+    )
 }
 
 /// Minus the log density of Y, whose mean is 0.
@@ -62,5 +64,10 @@ fn a_stiff_spline_is_a_line_and_a_loose_one_follows_a_parabola() {
     crate::common::assert_near("line", &stiff.get("u"), &[-0.5, 0.0, 0.5, 1.0, 1.5], 1e-9);
     let loose = fit("@axis i 0:20\n@derived\nu  spline(i, 0, 20, sd = 1000, slope = estimate(0))\n\
         @observation o\nobserved i^2\nexpected u\nlikelihood normal(0.01)");
-    crate::common::assert_near("parabola", &loose.get("u"), &(0..=20).map(|i| f64::from(i * i)).collect::<Vec<_>>(), 1e-5);
+    crate::common::assert_near(
+        "parabola",
+        &loose.get("u"),
+        &(0..=20).map(|i| f64::from(i * i)).collect::<Vec<_>>(),
+        1e-5,
+    );
 }

@@ -44,7 +44,8 @@ bmsy       equilibrium(ssb, trawl = fmsy)
 fn simulate(m: f64, f: f64, b0: Option<f64>, years: usize) -> [f64; 2] {
     let weight = |a: usize| (1.0 - (-0.3 * (a + 1) as f64).exp()).powi(3);
     let r0 = if b0.is_some() { 1000.0 } else { 1.0 };
-    let mut n: Vec<f64> = (0..8).map(|a| r0 * (-m * a as f64).exp() / if a == 7 { 1.0 - (-m).exp() } else { 1.0 }).collect();
+    let mut n: Vec<f64> =
+        (0..8).map(|a| r0 * (-m * a as f64).exp() / if a == 7 { 1.0 - (-m).exp() } else { 1.0 }).collect();
     let mut last = [0.0; 2];
     for _ in 0..years {
         let fishing = |a: usize| f / (1.0 + 19f64.powf(2.0 - a as f64));
@@ -92,7 +93,8 @@ fn their_standard_errors_match_differences_of_the_search() {
 
 #[test]
 fn surplus_production_has_its_closed_forms() {
-    let points = |surplus: &str| run(&format!("@define\ng(B) {surplus}\n@derived\nbmsy argmax(g(x), x = 1:200)\nmsy g(bmsy)"));
+    let points =
+        |surplus: &str| run(&format!("@define\ng(B) {surplus}\n@derived\nbmsy argmax(g(x), x = 1:200)\nmsy g(bmsy)"));
     let (schaefer, fox) = (points("0.3 * B * (1 - B / 200)"), points("-0.3 * B * log(B / 200)"));
     schaefer.has("bmsy", &[100.0]);
     schaefer.has("msy", &[15.0]);

@@ -211,9 +211,8 @@ impl<'g> Lower<'g> {
         let future = self.plan.map(|plan| self.future(plan, &mut watched)).transpose()?;
         let mut observed = self.enabled_blocks("observation");
         observed.retain(|&b| components.iter().any(|own| own.name == self.blocks[b].name()));
-        let observations = self.each(observed, |own, b| {
-            own.observation(b).map(|fitted| own.describe(b, &fitted, &data, &mut watched))
-        })?;
+        let observations = self
+            .each(observed, |own, b| own.observation(b).map(|fitted| own.describe(b, &fitted, &data, &mut watched)))?;
         let declared = |(axis, own): (usize, &super::axes::Axis)| {
             let extent =
                 self.extent(&super::axes::Dim { axis, coords: own.coords.clone() }) + if own.plus { "+" } else { "" };

@@ -63,7 +63,8 @@ impl<'g> Lower<'g> {
             None => {
                 let message = "the steps of time follow no repeating pattern, so they cannot be continued";
                 let mistake = Diagnostic::unplaced(Code::BadValue, message);
-                return self.report(mistake.help("put the future steps in the spec, and project `--from` the first of them"));
+                return self
+                    .report(mistake.help("put the future steps in the spec, and project `--from` the first of them"));
             }
         };
         let mut steps = time.coords.to_vec();
@@ -108,7 +109,13 @@ impl<'g> Lower<'g> {
     }
 
     /// A column as formulas see it, with its future.
-    pub(super) fn cited_column(&mut self, sheet: &Rc<Sheet>, column: usize, selected: &[AxisId], at: &Span) -> Lowered<Value<'g>> {
+    pub(super) fn cited_column(
+        &mut self,
+        sheet: &Rc<Sheet>,
+        column: usize,
+        selected: &[AxisId],
+        at: &Span,
+    ) -> Lowered<Value<'g>> {
         let value = self.column(sheet, column, selected, at)?;
         self.carried_on(value).and_then(|value| self.assumed(at.text(), value))
     }

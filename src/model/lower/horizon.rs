@@ -112,7 +112,8 @@ impl<'g> Lower<'g> {
             axis: dim.axis,
             coords: positions.iter().map(|place| dim.coords[place[k]]).collect(),
         };
-        let mut steps = self.first_steps(&dims.iter().enumerate().map(key).collect::<Vec<_>>(), present.len())?.into_iter();
+        let mut steps =
+            self.first_steps(&dims.iter().enumerate().map(key).collect::<Vec<_>>(), present.len())?.into_iter();
         present.retain(|_| steps.next().flatten().is_none_or(|step| step <= last));
         Ok(positions.len() - present.len())
     }

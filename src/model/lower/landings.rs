@@ -82,7 +82,9 @@ impl<'g> Lower<'g> {
             };
             let heaviest = match block.word("cap_on") {
                 Some("rate") => self.sum_over(&wanted, &gear.axes())?,
-                None if !planned => return self.missing(b, "say what the cap is on: `cap_on rate` or `cap_on selected`"),
+                None if !planned => {
+                    return self.missing(b, "say what the cap is on: `cap_on rate` or `cap_on selected`");
+                }
                 _ => self.pressure(gear, &wanted).and_then(|pressure| self.extreme(Binary::Max, &pressure, &pooled))?,
             };
             let excess = self.zip([&heaviest, &cap], |[heaviest, cap]| (heaviest / cap).max(1.0))?;

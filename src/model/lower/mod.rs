@@ -182,7 +182,20 @@ pub fn coordinates(spec: &Spec, range: &Expr) -> Result<Vec<Coordinate>, Vec<Dia
 impl<'g> Lower<'g> {
     fn new(graph: &'g RefCell<Graph>, spec: &'g Spec, blocks: &'g [Block], found: Vec<Diagnostic>) -> Self {
         let (names, known, pass) = (FxHashMap::default(), Settled::default(), Pass::default());
-        let mut lower = Lower { graph, spec, blocks, names, found, known, stack: Vec::new(), depth: 0, steps: 0, pass, timeline: Default::default(), plan: None };
+        let mut lower = Lower {
+            graph,
+            spec,
+            blocks,
+            names,
+            found,
+            known,
+            stack: Vec::new(),
+            depth: 0,
+            steps: 0,
+            pass,
+            timeline: Default::default(),
+            plan: None,
+        };
         lower.pass.worlds.push(cycle::World::default());
         lower.declare_axes();
         for (b, block) in blocks.iter().enumerate().filter(|(_, block)| !matches!(block.kind.name, "axis" | "titles")) {

@@ -54,18 +54,21 @@ impl<'g> Lower<'g> {
     }
 
     fn planned(&mut self, formula: &'g Expr, local: Option<(String, Value<'g>)>) -> Lowered<Value<'g>> {
-        let solved = self.plan.is_some_and(|plan| plan.solves).then(|| self.setting_of_plan(SOLVED, &[], &formula.span));
+        let solved =
+            self.plan.is_some_and(|plan| plan.solves).then(|| self.setting_of_plan(SOLVED, &[], &formula.span));
         let locals = solved.transpose()?.map(|solved| ("solved".to_owned(), solved)).into_iter().chain(local).collect();
         let value = self.numeric(formula, &Scope { locals: Rc::new(locals), ..Scope::default() })?;
         // A formula over some steps only is missing in the rest, and must not cut the model down to them.
         let time = self.time_axis()?;
-        let dims: Vec<Dim> = value.dims.iter().map(|dim| if dim.axis == time.axis { &time } else { dim }).cloned().collect();
+        let dims: Vec<Dim> =
+            value.dims.iter().map(|dim| if dim.axis == time.axis { &time } else { dim }).cloned().collect();
         self.conform(&value, &dims)
     }
 
     /// A definition, a key or a column, with any value that the plan gives it from its first step on.
     pub(super) fn assumed(&mut self, name: &str, value: Value<'g>) -> Lowered<Value<'g>> {
-        let Some((name, formula)) = self.plan.and_then(|plan| plan.assumed.iter().find(|own| own.0.text() == name)) else {
+        let Some((name, formula)) = self.plan.and_then(|plan| plan.assumed.iter().find(|own| own.0.text() == name))
+        else {
             return Ok(value);
         };
         self.pass.planned.assumed.push(name.text());
@@ -80,7 +83,8 @@ impl<'g> Lower<'g> {
             return Ok(amount);
         }
         let (block, time) = (&self.blocks[b], self.time_axis()?);
-        let stocks: Vec<NodeId> = self.stand_ins().chain(self.pass.deferred.iter().map(|own| own.stand_in.array.id)).collect();
+        let stocks: Vec<NodeId> =
+            self.stand_ins().chain(self.pass.deferred.iter().map(|own| own.stand_in.array.id)).collect();
         let upstream = self.graph.borrow().upstream(&[amount.array.id]);
         if stocks.into_iter().any(|stock| upstream.contains(stock)) {
             let message = format!("`{}` is a formula of the stock, so its future values are not drawn", block.name());
@@ -88,8 +92,10 @@ impl<'g> Lower<'g> {
             return Ok(amount);
         }
         if self.pass.world == 0 {
-            let others: Vec<AxisId> = amount.dims.iter().map(|dim| dim.axis).filter(|&axis| axis != time.axis).collect();
-            let total = self.sum_over(&amount, &others).and_then(|total| self.conform(&total, std::slice::from_ref(&time)))?;
+            let others: Vec<AxisId> =
+                amount.dims.iter().map(|dim| dim.axis).filter(|&axis| axis != time.axis).collect();
+            let total =
+                self.sum_over(&amount, &others).and_then(|total| self.conform(&total, std::slice::from_ref(&time)))?;
             self.pass.planned.recruits.push((b, total));
         }
         let factor = self.setting_of_plan(&format!("({})", block.name()), &[time], &block.span)?;
@@ -104,7 +110,8 @@ impl<'g> Lower<'g> {
         past: Solved<'g>,
     ) -> Lowered<Solved<'g>> {
         let name = self.blocks[acting.b].name();
-        let Some((control, written)) = self.plan.and_then(|plan| plan.fishing.as_ref()).filter(|_| acting.rest.is_none())
+        let Some((control, written)) =
+            self.plan.and_then(|plan| plan.fishing.as_ref()).filter(|_| acting.rest.is_none())
         else {
             return Ok(past);
         };
@@ -126,8 +133,10 @@ impl<'g> Lower<'g> {
             let kept = self.fished(acting, gear, &past)?.kept;
             let given = self.key(acting.b, "landings")?;
             let apart = |dim: &&Dim| given.as_ref().is_some_and(|given| given.has(dim.axis));
-            let parts: Vec<Dim> = acting.structure.partition.iter().filter(apart).chain(&gear.fisheries).cloned().collect();
-            let landings = self.times(&kept, &size).and_then(|landed| self.shared_as(&value, &landed, &parts, first))?;
+            let parts: Vec<Dim> =
+                acting.structure.partition.iter().filter(apart).chain(&gear.fisheries).cloned().collect();
+            let landings =
+                self.times(&kept, &size).and_then(|landed| self.shared_as(&value, &landed, &parts, first))?;
             self.rate_to_take(acting, gear, &landings, &size, true)?
         };
         Ok((self.choose(&planned, &later, &past)?, shortfall))
@@ -147,7 +156,8 @@ impl<'g> Lower<'g> {
         let shares = self.each([first.saturating_sub(self.timeline.period), 0], |own, start| {
             let steps = [Dim { axis: time.axis, coords: time.coords[start..first].into() }];
             let dims = own.joint([(&past.dims[..], &past.span), (&steps[..], &past.span)])?;
-            let rest: Vec<_> = dims.iter().map(|dim| dim.axis).filter(|&axis| parts.iter().all(|own| own.axis != axis)).collect();
+            let rest: Vec<_> =
+                dims.iter().map(|dim| dim.axis).filter(|&axis| parts.iter().all(|own| own.axis != axis)).collect();
             let amounts = own.conform(past, &dims).and_then(|past| own.sum_over(&past, &rest))?;
             Ok([own.sum_over(&amounts, &lacking)?, amounts])
         })?;
@@ -167,13 +177,18 @@ impl<'g> Lower<'g> {
             structure.cycle.iter().copied().filter(|&b| self.blocks[b].word("type") == Some("catch")).collect();
         for (name, formula) in plan.fishing.iter().flat_map(|fishing| fishing.1.members()) {
             let known = || catches.iter().map(|&b| self.blocks[b].name());
-            let refuse = |message: &str| Diagnostic::error(Code::Arguments, name.map_or(&formula.span, |name| &name.span), message);
+            let refuse = |message: &str| {
+                Diagnostic::error(Code::Arguments, name.map_or(&formula.span, |name| &name.span), message)
+            };
             let mistake = match name {
                 _ if catches.is_empty() => refuse("the model has no catch process")
                     .help("give the future catch to whatever holds it, as in `--assume landings.catch=20`"),
-                Some(name) if !known().any(|own| own == name.text) => refuse("this is not a catch process").suggest(&name.text, known()),
+                Some(name) if !known().any(|own| own == name.text) => {
+                    refuse("this is not a catch process").suggest(&name.text, known())
+                }
                 None if catches.len() > 1 || plan.fishing.iter().any(|own| own.1.members().len() > 1) => {
-                    refuse("say which catch process this is for").help(format!("such as `{} = 100`", self.blocks[catches[0]].name()))
+                    refuse("say which catch process this is for")
+                        .help(format!("such as `{} = 100`", self.blocks[catches[0]].name()))
                 }
                 _ => continue,
             };
@@ -200,7 +215,10 @@ impl<'g> Lower<'g> {
                     "recruits" => ("total", self.sum_over(value, &partition)?),
                     "catch" => {
                         let when = self.scalar(1.0, &block.span);
-                        let size = self.unit_size(&Acting { b, structure: structure.clone(), before: &Vec::new(), when, rest: None }, true)?;
+                        let size = self.unit_size(
+                            &Acting { b, structure: structure.clone(), before: &Vec::new(), when, rest: None },
+                            true,
+                        )?;
                         ("landings", self.times(value, &size).and_then(|landed| self.sum_over(&landed, &partition))?)
                     }
                     _ => continue,
@@ -213,7 +231,8 @@ impl<'g> Lower<'g> {
 
     pub(super) fn future(&mut self, plan: &'g Formulas, watched: &mut Watched) -> Lowered<Future> {
         if let Some((name, _)) = plan.assumed.iter().find(|own| !self.pass.planned.assumed.contains(&own.0.text())) {
-            let mistake = Diagnostic::error(Code::UnknownName, name, "the model uses no definition, key or column of this name");
+            let mistake =
+                Diagnostic::error(Code::UnknownName, name, "the model uses no definition, key or column of this name");
             return self.report(mistake.suggest(name.text(), self.names.keys()));
         }
         let (time, structure) = (self.time_axis()?, self.structure()?);
@@ -245,7 +264,8 @@ impl<'g> Lower<'g> {
         Ok(Future {
             steps: time.coords.to_vec(),
             past: past.len(),
-            first, shortfalls,
+            first,
+            shortfalls,
             period: self.timeline.period,
             recruits,
             tests,

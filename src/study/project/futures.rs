@@ -48,15 +48,19 @@ pub fn check_past(longer: &Compiled, base: &Compiled, fit: &Fit) -> Result<(), V
     let values = longer.fitter.values(&[point]).remove(0).derived;
     let all = |model: &crate::model::Model| [model.fixed.clone(), model.random.clone()].concat();
     let fitted = all(&base.model);
-    let reshaped = all(&longer.model).into_iter().find(|own| fitted.iter().any(|old| old.name == own.name && old.layout != own.layout));
-    let changed = longer.model.derived.iter().filter_map(|own| Some((own, fit.quantity(&own.name)?))).find(|(own, past)| {
-        let cells = values[own.range.clone()].iter().enumerate();
-        let now: HashMap<String, f64> = cells.map(|(i, &x)| (own.layout.element_name("", i), x)).collect();
-        let differs = |(i, old): (usize, &f64)| {
-            now.get(&past.layout.element_name("", i)).is_some_and(|x| old.is_finite() && (x.is_nan() || (x - old).abs() > 1e-8 * old.abs()))
-        };
-        past.estimate.iter().enumerate().any(differs)
-    });
+    let reshaped = all(&longer.model)
+        .into_iter()
+        .find(|own| fitted.iter().any(|old| old.name == own.name && old.layout != own.layout));
+    let changed =
+        longer.model.derived.iter().filter_map(|own| Some((own, fit.quantity(&own.name)?))).find(|(own, past)| {
+            let cells = values[own.range.clone()].iter().enumerate();
+            let now: HashMap<String, f64> = cells.map(|(i, &x)| (own.layout.element_name("", i), x)).collect();
+            let differs = |(i, old): (usize, &f64)| {
+                now.get(&past.layout.element_name("", i))
+                    .is_some_and(|x| old.is_finite() && (x.is_nan() || (x - old).abs() > 1e-8 * old.abs()))
+            };
+            past.estimate.iter().enumerate().any(differs)
+        });
     match reshaped.map(|own| own.name).or(changed.map(|own| own.0.name.clone())) {
         None => Ok(()),
         Some(name) => Err(vec![
@@ -136,7 +140,8 @@ impl<'a> Futures<'a> {
     fn planned_cells(&self, layout: &Layout) -> Vec<usize> {
         let time = layout.axes.iter().position(|axis| Some(&axis.name) == self.compiled.model.time.as_ref());
         let first = Coordinate::Number(self.future.steps[self.future.first]);
-        let planned: Vec<usize> = (0..layout.len()).filter(|&i| time.is_none_or(|k| *layout.coordinates(i)[k] >= first)).collect();
+        let planned: Vec<usize> =
+            (0..layout.len()).filter(|&i| time.is_none_or(|k| *layout.coordinates(i)[k] >= first)).collect();
         if planned.is_empty() { (0..layout.len()).collect() } else { planned }
     }
 
@@ -185,14 +190,19 @@ impl<'a> Futures<'a> {
                 "in {impossible} draws the stock is negative or not a number; they pass every limit, and are left out of the intervals"
             ));
         }
-        let short = runs.iter().filter(|run| self.future.shortfalls.iter().any(|&own| run.watched[own].iter().any(|&x| x > 1e-6))).count();
+        let short = runs
+            .iter()
+            .filter(|run| self.future.shortfalls.iter().any(|&own| run.watched[own].iter().any(|&x| x > 1e-6)))
+            .count();
         if short > 0 {
             warnings.push(format!("in {short} draws the cap on fishing keeps the whole catch from being taken"));
         }
         let band = |own: &crate::model::Derived| {
-            let sorted = |cell: usize| sorted(runs.iter().filter(|run| !self.is_impossible(run)).map(|run| run.derived[cell]));
+            let sorted =
+                |cell: usize| sorted(runs.iter().filter(|run| !self.is_impossible(run)).map(|run| run.derived[cell]));
             let cells: Vec<Vec<f64>> = own.range.clone().map(sorted).collect();
-            let quantiles = |cell: &Vec<f64>| QUANTILES.map(|p| if cell.is_empty() { f64::NAN } else { quantile(cell, p) });
+            let quantiles =
+                |cell: &Vec<f64>| QUANTILES.map(|p| if cell.is_empty() { f64::NAN } else { quantile(cell, p) });
             Band {
                 name: own.name.clone(),
                 layout: own.layout.clone(),
@@ -203,7 +213,14 @@ impl<'a> Futures<'a> {
         Scenario {
             name,
             solved: solved.and_then(Result::ok),
-            quantities: self.compiled.model.derived.iter().filter(|own| own.kind == DerivedKind::Named).map(band).collect(),
+            quantities: self
+                .compiled
+                .model
+                .derived
+                .iter()
+                .filter(|own| own.kind == DerivedKind::Named)
+                .map(band)
+                .collect(),
             limits: plan.limits.iter().zip(tests).map(|(text, test)| self.risk(&runs, text, test, true)).collect(),
             target: target.map(|(text, test)| self.risk(&runs, text, test, false)),
             warnings,

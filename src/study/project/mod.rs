@@ -138,7 +138,9 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
     })?;
 
     let mut warnings = fit.warnings.clone();
-    warnings.extend(models[0].model.warnings.iter().map(|own| own.message.clone()).filter(|own| !fit.warnings.contains(own)));
+    warnings.extend(
+        models[0].model.warnings.iter().map(|own| own.message.clone()).filter(|own| !fit.warnings.contains(own)),
+    );
     if dropped > 0 {
         warnings.push(format!("{dropped} draws of the parameters cannot give the past, and are left out"));
     }
