@@ -1,1 +1,11 @@
-//! Rival hypotheses: compared, and selected stepwise.
+//! Rival hypotheses: compared side by side, or added one by one.
+
+mod compare;
+mod models;
+mod ranking;
+mod results;
+mod select;
+
+pub use compare::{Comparing, compare};
+pub use results::*;
+pub use select::{Selecting, select};

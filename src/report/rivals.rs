@@ -1,1 +1,0 @@
-//! Comparisons and selections as text, JSON and tables.
