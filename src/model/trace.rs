@@ -41,6 +41,12 @@ impl Model {
         tracer.negative_stock(&plain).or_else(|| tracer.not_finite(&plain)).unwrap_or(general)
     }
 
+    /// Each formula or part of one that was worked out, with the name and the length of each of its axes.
+    pub fn formulas(&self) -> impl Iterator<Item = (&Span, Vec<(&str, usize)>)> {
+        let named = |dim: &Dim| (self.tracer.axes.all[dim.axis].name.as_str(), dim.len());
+        self.tracer.records.iter().map(move |record| (&record.span, record.dims.iter().map(named).collect()))
+    }
+
     /// The mistake behind elements that depend on themselves.
     pub fn circular(&self, graph: &Graph) -> Diagnostic {
         let tracer = &self.tracer;

@@ -422,3 +422,11 @@ impl<'g> Lower<'g> {
         self.report(mistake.suggest(given.trim(), labels))
     }
 }
+
+impl crate::model::Spec {
+    /// The table of the `@data` block at this place among the blocks, if it can be read.
+    pub fn table(&self, block: usize) -> Option<Arc<Table>> {
+        let graph = std::cell::RefCell::default();
+        Lower::new(&graph, self, &self.blocks, Vec::new()).read(block).ok().map(|sheet| sheet.table)
+    }
+}
