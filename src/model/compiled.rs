@@ -32,6 +32,8 @@ pub struct Model {
     pub title: Option<String>,
     /// The name of the time axis.
     pub time: Option<String>,
+    /// Its coordinates.
+    pub steps: Vec<super::Coordinate>,
     pub axes: Vec<AxisSummary>,
     /// The axes of the partition.
     pub partition: Vec<String>,
@@ -84,6 +86,19 @@ pub struct Parameter {
     pub prior: Option<String>,
     /// It is an arrival time, and these parameters are the sizes of its pulses.
     pub arrival: Option<Vec<String>>,
+    /// For a random effect.
+    pub generator: Option<Generator>,
+}
+
+/// How to draw from a prior, cell by cell of those that it covers.
+#[derive(Clone, Debug)]
+pub struct Generator {
+    pub law: Law,
+    pub parameters: Vec<Watch>,
+    /// For a multivariate normal, each cell's row of the matrix. The cells of a series are consecutive.
+    pub correlation: Option<Watch>,
+    /// Each cell's element of the parameter, unless an edit has replaced it.
+    pub elements: Vec<Option<usize>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

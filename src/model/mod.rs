@@ -16,7 +16,7 @@ mod vpa;
 pub use compiled::*;
 pub use files::fault_code;
 pub use layout::{Coordinate, Layout};
-pub use spec::Spec;
+pub use spec::{Block, Key, Spec};
 
 use crate::diagnostic::Diagnostic;
 

@@ -225,6 +225,8 @@ impl<'g> Lower<'g> {
         let axes = self.known.axes.all.iter().enumerate().filter_map(declared).collect();
         let name = |dim: &super::axes::Dim| self.known.axes.name(dim.axis).to_owned();
         let (time, partition) = (structure.time.as_ref().map(name), structure.partition.iter().map(name).collect());
+        let steps = structure.time.iter().flat_map(|time| self.layout(std::slice::from_ref(time), false).0.axes);
+        let steps = steps.flat_map(|axis| axis.values).collect();
         let process =
             |&b: &usize| (self.blocks[b].name().to_owned(), self.blocks[b].word("type").unwrap_or_default().to_owned());
         let cycle = structure.cycle.iter().map(process).collect();
@@ -243,6 +245,7 @@ impl<'g> Lower<'g> {
                 variant,
                 title,
                 time,
+                steps,
                 axes,
                 partition,
                 cycle,

@@ -192,6 +192,7 @@ impl<'g> Lower<'g> {
             scale,
             phase,
             arrival: None,
+            generator: None,
         };
         let bounds = [settings[1].1.clone(), settings[2].1.clone()];
         Ok(Estimate {

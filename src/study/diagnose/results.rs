@@ -76,6 +76,8 @@ pub struct ProfilePoint {
 pub struct Retro {
     /// To all the data.
     pub fit: Fit,
+    /// The last step of the time axis.
+    pub last: Coordinate,
     /// The time span was kept, and only observations were hidden.
     pub hindcast: bool,
     /// Those that could be fitted, the shortest peel first.

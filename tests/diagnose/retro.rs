@@ -1,0 +1,152 @@
+use serde_json::json;
+
+use crate::common::{Folder, assert_close, assert_near, number, numbers, repo};
+use crate::{assert_says, assert_shards_agree, column, mean, words};
+
+const INDEX: &str = "
+@model
+time  year 2001:2008
+@data series
+table
+year, index, effort, late
+2001, 10, 1, NA
+2002, 9, 2, NA
+2003, 11, 1, NA
+2004, 6, 2, NA
+2005, 7, 1, NA
+2006, 5, 2, NA
+2007, 6, 1, 3
+2008, 3, 2, 2
+end_table
+@define
+decline  estimate(0.1)
+@derived
+stock  exp(-decline * (year - 2001))
+final  stock[year = max(year)]
+@observation index
+observed    series.index
+expected    stock
+likelihood  lognormal(median, sigma = 0.2, q = solved)
+@observation late
+observed    series.late
+expected    series.effort
+likelihood  lognormal(median, sigma = 0.2, q = solved)
+";
+const OBSERVED: [f64; 8] = [10.0, 9.0, 11.0, 6.0, 7.0, 5.0, 6.0, 3.0];
+
+/// The intercept and the slope of ln index on the years since 2001, from the first `n` years.
+fn regression(n: usize) -> (f64, f64) {
+    let (logs, middle) = (OBSERVED.map(f64::ln), (n - 1) as f64 / 2.0);
+    let sum = |of: &dyn Fn(usize) -> f64| (0..n).map(|t| (t as f64 - middle) * of(t)).sum::<f64>();
+    let slope = sum(&|t| logs[t]) / sum(&|t| t as f64);
+    (mean(&logs[..n]) - slope * middle, slope)
+}
+
+/// A copy of a spec and its tables, whose rows start with the year, that ends in `last`.
+fn cut_by_hand(name: &str, span: &str, last: usize) -> Folder {
+    let spec = std::fs::read_to_string(repo(&format!("specs/{name}/model.sqm"))).unwrap();
+    assert!(spec.contains(span));
+    let folder = Folder::with_spec(&spec.replace(span, &format!("{}{last}", &span[..span.len() - 4])));
+    for file in std::fs::read_dir(repo(&format!("specs/{name}/data"))).unwrap().flatten() {
+        let text = std::fs::read_to_string(file.path()).unwrap();
+        let is_kept = |line: &&str| !line.split(',').next().unwrap().parse().is_ok_and(|year: usize| year > last);
+        let kept: Vec<&str> = text.lines().filter(is_kept).collect();
+        folder.write(&format!("data/{}", file.file_name().display()), kept.join("\n"));
+    }
+    folder
+}
+
+#[test]
+fn a_peel_equals_a_fit_to_files_cut_by_hand() {
+    for (name, span, last) in [("southern-blue-whiting", "year 1979:1996", 1996), ("two-area", "year 1991:2025", 2025)]
+    {
+        let found = Folder::new().json(&["retro", &repo(&format!("specs/{name}/model.sqm")), "--peels", "2"]);
+        let (whole, mut differences) = (numbers(&found["peels"][0]["derived"]["ssb"]["estimate"]), Vec::new());
+        for steps in [1, 2] {
+            let (peel, fit) =
+                (&found["peels"][steps], cut_by_hand(name, span, last - steps).json(&words("fit model.sqm")));
+            assert_near("objective", &[number(&peel["objective"])], &[number(&fit["objective"])], 1e-9);
+            let ssb = numbers(&fit["derived"]["ssb"]["estimate"]);
+            assert_close("ssb", &numbers(&peel["derived"]["ssb"]["estimate"]), &ssb, 1e-9);
+            let errors = [peel, &fit].map(|own| numbers(&own["derived"]["ssb"]["std_error"]));
+            assert_close("std error", &errors[0], &errors[1], 1e-9);
+            differences.push(ssb[ssb.len() - 1] / whole[ssb.len() - 1] - 1.0);
+        }
+        assert_near("rho", &[number(&found["mohns_rho"]["ssb"])], &[mean(&differences)], 1e-9);
+    }
+}
+
+#[test]
+fn five_peels_by_default_and_it_says_what_they_clip_and_lose() {
+    let folder = Folder::with_spec(INDEX);
+    let found = folder.json(&words("retro model.sqm"));
+    let rho = |n: usize| ((regression(n).1 - regression(8).1) * (n - 1) as f64).exp_m1();
+    assert_near("rho", &[number(&found["mohns_rho"]["stock"])], &[mean(&[7, 6, 5, 4, 3].map(rho))], 1e-7);
+    assert!(found["mohns_rho"]["final"].is_null(), "the last year is not the same one in each peel");
+    assert!(
+        found["peels"][3]["clipped"]
+            .as_array()
+            .unwrap()
+            .contains(&json!({ "kind": "observation", "name": "index", "from": 8, "to": 5 }))
+    );
+    assert!(
+        found["warnings"].as_array().unwrap().contains(&json!("the peel to 2006 loses the whole series `late`")),
+        "{found}"
+    );
+    assert_eq!(
+        column(&folder.read("results/retro_peels.csv"), "last"),
+        [2008.0, 2007.0, 2006.0, 2005.0, 2004.0, 2003.0]
+    );
+}
+
+#[test]
+fn a_derived_quantity_beyond_the_peel_is_lost_and_the_rest_go_on() {
+    let folder = Folder::with_spec(&format!("{INDEX}@derived more\nin_2007  stock[year = 2007]\n"));
+    assert_says(&folder, "retro model.sqm --peels 2", 0, "the peel to 2006 loses the derived quantity `in_2007`");
+}
+
+#[test]
+fn a_hindcast_predicts_with_what_was_known_at_the_time() {
+    let found = Folder::with_spec(INDEX).json(&words("retro model.sqm --hindcast --peels 3"));
+    let error = |n: usize| (OBSERVED[n].ln() - regression(n).0 - regression(n).1 * n as f64).abs();
+    let naive = |n: usize| (OBSERVED[n] / OBSERVED[n - 1]).ln().abs();
+    assert_close(
+        "MASE",
+        &[number(&found["mase"]["index"])],
+        &[mean(&[7, 6, 5].map(error)) / mean(&[7, 6, 5].map(naive))],
+        1e-6,
+    );
+    // From 2007 alone q is 3, so 2008 is predicted as 6; the naive guess is 3, and 2 was seen.
+    assert_close("MASE", &[number(&found["mase"]["late"])], &[3f64.ln() / 1.5f64.ln()], 1e-9);
+    assert_close(
+        "final",
+        &[number(&found["peels"][3]["derived"]["final"]["estimate"])],
+        &[(7.0 * regression(5).1).exp()],
+        1e-6,
+    );
+}
+
+#[test]
+fn a_peel_may_be_several_steps() {
+    let found = Folder::with_spec(INDEX).json(&words("retro model.sqm --step 3"));
+    assert_eq!(
+        found["peels"].as_array().unwrap().iter().map(|peel| number(&peel["last"])).collect::<Vec<_>>(),
+        [2008.0, 2005.0, 2002.0]
+    );
+}
+
+#[test]
+fn mistakes_are_refused() {
+    assert_says(
+        &Folder::with_spec(INDEX),
+        "retro model.sqm --peels 8",
+        1,
+        "`year` has 8 steps, so 8 cannot be peeled off",
+    );
+    assert_says(&Folder::with_spec("@penalty p\nvalue  estimate(1)^2\n"), "retro model.sqm", 1, "no time axis");
+}
+
+#[test]
+fn shards_give_the_same_peels() {
+    assert_shards_agree(&Folder::with_spec(INDEX), "retro model.sqm --hindcast", "retro_derived.csv");
+}
