@@ -6,6 +6,8 @@ mod catalogue;
 pub mod cli;
 mod data;
 mod diagnostic;
+#[doc(hidden)]
+pub mod fuzzing;
 mod graph;
 mod infer;
 mod lsp;

@@ -12,6 +12,8 @@ pub struct Fault {
     /// The decoded text that `span` indexes. Empty if the fault came before decoding.
     pub text: String,
     pub span: Option<Range<usize>>,
+    /// The next few places with the same fault.
+    pub others: Box<[Range<usize>]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,7 +39,7 @@ pub enum FaultKind {
 
 impl Fault {
     pub fn new(kind: FaultKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), help: None, text: String::new(), span: None }
+        Self { kind, message: message.into(), help: None, text: String::new(), span: None, others: Box::default() }
     }
 
     pub fn with_help(self, help: impl Into<String>) -> Self {

@@ -147,7 +147,8 @@ fn verify_widths(grid: &Grid, header: &[Field], rows: Range<usize>) -> Result<()
         None => record.len() >= named,
         Some(extra) => extra.is_empty() || (all_alike && filled(extra).next().is_none()),
     };
-    let Some(row) = rows.clone().find(|&row| !fits(grid.record(row))) else { return Ok(()) };
+    let mut ragged = rows.clone().filter(|&row| !fits(grid.record(row)));
+    let Some(row) = ragged.next() else { return Ok(()) };
     let width = grid.record(row).len();
     let help = match grid.delimiter {
         _ if all_alike && rows.len() > 1 => {
@@ -163,7 +164,10 @@ fn verify_widths(grid: &Grid, header: &[Field], rows: Range<usize>) -> Result<()
     let (line, header_line) = (grid.line(row), grid.line(rows.start - 1));
     let expected = if width < named { named } else { header.len() };
     let message = format!("line {line} has {width} {cells}, but the header in line {header_line} has {expected}");
-    Err(Fault::new(FaultKind::Ragged, message).at(grid.span(row)).with_help(help))
+    let others = ragged.clone().filter(|_| !all_alike).take(3).map(|row| grid.span(row)).collect();
+    let more = Some(ragged.count()).filter(|&more| more > 0).map(|more| format!(" (and {more} more like it)"));
+    let fault = Fault::new(FaultKind::Ragged, message + &more.unwrap_or_default());
+    Err(Fault { others, ..fault.at(grid.span(row)).with_help(help) })
 }
 
 /// A second line of words above the numbers is either the real header or a line of units.

@@ -70,12 +70,16 @@ pub struct Wide {
 
 /// Reads delimited text or an xlsx workbook. The content tells which, not the file's extension.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Table, Fault> {
-    let bytes = read_bytes(path, MAX_TABLE_BYTES)?;
-    if !workbook::is_workbook(&bytes) {
-        return parse(&bytes, options);
+    from_bytes(&read_bytes(path, MAX_TABLE_BYTES)?, options)
+}
+
+/// The same, from the file's content.
+pub fn from_bytes(bytes: &[u8], options: &ReadOptions) -> Result<Table, Fault> {
+    if !workbook::is_workbook(bytes) {
+        return parse(bytes, options);
     }
-    let text = workbook::render(&bytes, options.sheet.as_deref())?;
-    tabulate(text, &bytes, options, true)
+    let text = workbook::render(bytes, options.sheet.as_deref())?;
+    tabulate(text, bytes, options, true)
 }
 
 /// Reads delimited text that is already in memory.

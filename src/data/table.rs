@@ -51,6 +51,11 @@ impl Table {
         Self { text, columns, rows, checksum, line_ends: OnceLock::new() }
     }
 
+    /// About how many bytes it takes.
+    pub fn memory(&self) -> usize {
+        self.text.len() + self.rows * self.columns.len() * size_of::<Cell>()
+    }
+
     /// Finds a column by its name in any letter case, or by its heading as the file has it.
     pub fn column(&self, name: &str) -> Option<&Column> {
         self.column_index(name).map(|index| &self.columns[index])

@@ -40,7 +40,15 @@ impl Span {
     }
 
     pub fn to(&self, last: &Span) -> Span {
-        Span { end: last.end, ..self.clone() }
+        Span { end: if self.is_in_file_of(last) { last.end.max(self.start) } else { self.end }, ..self.clone() }
+    }
+
+    pub fn is_in_file_of(&self, other: &Span) -> bool {
+        Arc::ptr_eq(&self.source, &other.source)
+    }
+
+    pub fn contains(&self, other: &Span) -> bool {
+        self.is_in_file_of(other) && self.start <= other.start && other.end <= self.end
     }
 
     /// Both count from 1, and the column is in characters.
@@ -107,25 +115,45 @@ impl Diagnostic {
         Diagnostic { help: Some(help.into()), ..self }
     }
 
+    /// Gives advice, and the text that follows it in place of the first label's.
+    pub fn mend(self, help: impl Into<String>, fix: impl Into<String>) -> Diagnostic {
+        Diagnostic { fix: Some(fix.into()), ..self.help(help) }
+    }
+
     /// Offers the nearest of `known`, or lists them if none is near and they are few.
     pub fn suggest<S: AsRef<str>>(mut self, given: &str, known: impl IntoIterator<Item = S>) -> Diagnostic {
         let known: Vec<S> = known.into_iter().collect();
-        let distance = |name: &str| strsim::damerau_levenshtein(&given.to_lowercase(), &name.to_lowercase());
-        let candidates = known.iter().map(AsRef::as_ref).filter(|name| name.len().abs_diff(given.len()) < 8);
-        match candidates.filter(|_| given.len() < 100).min_by_key(|&name| (distance(name), name)) {
-            Some(name) if distance(name) <= (given.len() + 1) / 3 => {
+        match nearest(given, known.iter().map(AsRef::as_ref)).or_else(|| extension(given, &known)) {
+            Some(name) => {
                 let marked = self.labels.first().map(|label| label.0.text());
-                self.fix = marked.filter(|text| text.trim_matches('"') == given).map(|text| text.replace(given, name));
+                let is_given = |text: &&str| text.trim_matches('"').eq_ignore_ascii_case(given);
+                self.fix = marked.filter(is_given).map(|text| text.replace(text.trim_matches('"'), name));
                 self.help(format!("did you mean `{name}`?"))
             }
-            _ if (1..=16).contains(&known.len()) => self.help(format!("the choices are {}", listed(&known))),
-            _ => self,
+            None if known.len() == 1 => self.help(format!("the only choice is {}", listed(&known))),
+            None if (2..=20).contains(&known.len()) => self.help(format!("the choices are {}", listed(&known))),
+            None => self,
         }
     }
 
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }
+}
+
+/// The name that `given` is most likely a slip for: one with at most a third of its letters changed.
+pub fn nearest<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let (lower, slips) = (given.to_lowercase(), (given.len() + 1) / 3);
+    let distance = |name: &'a str| (strsim::osa_distance(&lower, &name.to_lowercase()), name);
+    let candidates = known.into_iter().filter(|name| given.len() < 100 && name.len().abs_diff(given.len()) <= slips);
+    candidates.map(distance).min().filter(|best| best.0 <= slips).map(|best| best.1)
+}
+
+/// The one name that `given` starts, or is started by: `catch_t` for `catch`.
+fn extension<'a>(given: &str, known: &'a [impl AsRef<str>]) -> Option<&'a str> {
+    let starts = |short: &str, long: &str| short.len() >= 3 && long.to_lowercase().starts_with(&short.to_lowercase());
+    let mut all = known.iter().map(AsRef::as_ref).filter(|name| starts(given, name) || starts(name, given));
+    all.next().filter(|_| all.next().is_none())
 }
 
 /// "`a`, `b` and `c`"
@@ -135,5 +163,14 @@ pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
         None => "none".to_owned(),
         Some(last) if names.is_empty() => last,
         Some(last) => format!("{} and {last}", names.join(", ")),
+    }
+}
+
+/// A number to six significant figures, without the zeros that say nothing.
+pub fn figure(x: f64) -> String {
+    match format!("{x:.5e}").parse::<f64>().unwrap_or(x) {
+        x if x.is_infinite() => if x > 0.0 { "infinity" } else { "minus infinity" }.to_owned(),
+        x if x != 0.0 && !(1e-4..1e9).contains(&x.abs()) => format!("{x:e}"),
+        x => (x + 0.0).to_string(),
     }
 }

@@ -1,6 +1,6 @@
 //! Paths: how an edit finds its place, and how a parameter gets its name.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::spec::{Block, Key, parse};
@@ -21,6 +21,8 @@ pub enum Change {
 
 /// What a change touched.
 pub struct Target {
+    /// Its place among the blocks.
+    pub block: usize,
     pub path: Vec<String>,
     cells: Vec<Argument>,
     pub span: Span,
@@ -37,10 +39,29 @@ impl Change {
             ("set", true, _) => return Some(Change::Set(edit)),
             ("unset", false, false) => return Some(Change::Unset(edit)),
             ("random", false, false) => return Some(Change::Random(edit)),
-            ("set", ..) => found.push(Diagnostic::error(Code::Syntax, text, "this edit has a path but no value")),
+            ("set", ..) => found.push(
+                Diagnostic::error(Code::Syntax, text, "this edit has a path but no value")
+                    .help("write `set M 0.3` in a hypothesis, or `--set M=0.3` on the command line"),
+            ),
             _ => found.push(Diagnostic::error(Code::Syntax, text, format!("`{key}` takes a path and nothing more"))),
         }
         None
+    }
+
+    pub fn may_cite(&self, name: &str) -> bool {
+        let Change::Set(edit) = self else { return false };
+        edit.value.iter().any(|value| value.text().contains(name))
+            || edit.cells.iter().flatten().any(|cell| cell.value.cites(name))
+    }
+
+    pub fn may_enable(&self, block: &str) -> bool {
+        match self {
+            Change::Enable(name, on) => *on && name.text == block,
+            Change::Set(edit) | Change::Unset(edit) => {
+                matches!(&edit.path[..], [own, key] if own.text == block && key.keyword() == "enabled")
+            }
+            Change::Random(_) => false,
+        }
     }
 
     /// `variable` is the name and the value of a family's member.
@@ -64,13 +85,21 @@ impl Change {
         variable: Option<&(String, Kind)>,
         found: &mut Vec<Diagnostic>,
     ) -> Found<Target> {
-        let (block, key, inner) = locate(blocks, &edit.path)?;
-        let block = &mut blocks[block];
+        let (b, key, inner) = locate(blocks, &edit.path)?;
+        let block = &mut blocks[b];
         let owner = (!block.kind.open).then(|| block.name().to_owned());
         let path = owner.into_iter().chain([key.text.clone()]).chain(inner.iter().map(Name::keyword)).collect();
-        let mut target =
-            Target { path, cells: edit.cells.clone().unwrap_or_default(), span: edit.span.clone(), idle: false };
+        let mut target = Target {
+            block: b,
+            path,
+            cells: edit.cells.clone().unwrap_or_default(),
+            span: edit.span.clone(),
+            idle: false,
+        };
         let refuse = |message: String| Err(Box::new(Diagnostic::error(Code::BadValue, &edit.span, message)));
+        if edit.cells.is_some() && block.form(&key.text).is_some_and(|form| form != Form::Formula) {
+            return refuse(format!("`{}` is not a formula, so it has no cells", key.text));
+        }
         let adds = matches!(self, Change::Set(_)) && edit.cells.is_none();
         let form = block.form(&key.text).filter(|_| inner.is_empty()).unwrap_or(Form::Formula);
         let place = match block.keys.iter().position(|own| own.name.text == key.text) {
@@ -81,20 +110,24 @@ impl Change {
             }
             None => return refuse(format!("`{}` has no `{}` to edit", block.name(), key.text)),
         };
+        let likelihood = block.get("likelihood").filter(|_| !block.kind.open).map(|call| call.span.clone());
         if let Change::Unset(_) = self {
             let Some((last, outer)) = inner.split_last() else {
                 block.keys.remove(place);
                 return Ok(target);
             };
-            let value =
-                outer.iter().try_fold(&mut block.keys[place].value, |value, step| argument(value, step, false))?;
+            let value = outer.iter().try_fold(&mut block.keys[place].value, |value, step| {
+                argument(value, step, false, likelihood.as_ref())
+            })?;
             return if remove_argument(value, &last.keyword()) {
                 Ok(target)
             } else {
                 refuse(format!("there is no `{}` to remove", last.text))
             };
         }
-        let slot = inner.iter().try_fold(&mut block.keys[place].value, |value, step| argument(value, step, adds))?;
+        let slot = inner
+            .iter()
+            .try_fold(&mut block.keys[place].value, |value, step| argument(value, step, adds, likelihood.as_ref()))?;
         let Some(mut text) = edit.value.clone() else {
             return if make_random(slot) { Ok(target) } else { refuse("this is not an `estimate`".into()) };
         };
@@ -111,17 +144,13 @@ impl Change {
                 .chain([&mut value])
                 .for_each(|expr| substitute(expr, name, kind));
         }
-        let squeezed = |expr: &Expr| expr.span.text().split_whitespace().collect::<String>();
-        target.idle = variable.is_none()
-            && edit.cells.is_none()
-            && squeezed(slot) == squeezed(&value)
-            && !matches!(slot.kind, Kind::Invalid);
-        *slot = match edit.cells {
-            Some(_) => {
-                Expr::new(Kind::Patch(Box::new(slot.clone()), target.cells.clone(), Box::new(value)), edit.span.clone())
-            }
-            None => value,
-        };
+        // Some cells of an estimate that are given the same estimate become a parameter of their own.
+        target.idle = variable.is_none() && slot.same_as(&value) && (edit.cells.is_none() || value.parts().is_empty());
+        let old = std::mem::replace(slot, value);
+        if edit.cells.is_some() {
+            let patch = Kind::Patch(Box::new(old), target.cells.clone(), Box::new(slot.clone()));
+            *slot = Expr::new(patch, edit.span.clone());
+        }
         Ok(target)
     }
 }
@@ -142,7 +171,13 @@ fn enable(blocks: &mut [Block], name: &Name, on: bool) -> Found<Target> {
         parameters: None,
         value: Expr::new(Kind::Text(on.to_string()), name.span.clone()),
     });
-    Ok(Target { path: vec![name.text.clone(), "enabled".to_owned()], cells: Vec::new(), span: name.span.clone(), idle })
+    Ok(Target {
+        block: place,
+        path: vec![name.text.clone(), "enabled".to_owned()],
+        cells: Vec::new(),
+        span: name.span.clone(),
+        idle,
+    })
 }
 
 /// The block and the key that a path starts with, and the rest of the path.
@@ -197,7 +232,9 @@ fn locate<'a>(blocks: &[Block], path: &'a [Name]) -> Found<(usize, Name, &'a [Na
         None => {
             let mistake =
                 Diagnostic::error(Code::UnknownKey, &key.span, format!("`{}` has no key `{}`", first.text, key.text));
-            Err(Box::new(mistake.suggest(&key.text, super::validate::keys_of(block))))
+            let of_likelihood = block.get("likelihood").and_then(Expr::call).map(|call| signature(&call.0));
+            let known = super::validate::keys_of(block).into_iter().chain(of_likelihood.unwrap_or_default());
+            Err(Box::new(mistake.suggest(&key.text, known)))
         }
     }
 }
@@ -212,10 +249,17 @@ fn signature(name: &str) -> Vec<&'static str> {
 }
 
 /// The place of an argument in the arguments of this very call.
-fn own_argument(call: &Expr, name: &str) -> Option<usize> {
+fn own_argument(call: &Expr, name: &str, is_likelihood: bool) -> Option<usize> {
     let (callee, arguments) = call.call()?;
     let named = arguments.iter().position(|argument| argument.name.as_ref().is_some_and(|own| own.keyword() == name));
-    let by_position = || signature(&callee).iter().position(|own| *own == name).filter(|_| function(&callee).is_some());
+    // A prior starts with its mean, and a lognormal likelihood with the word `mean` or `median`.
+    let lead = match callee.as_str() {
+        _ if distribution(&callee).is_none() => None,
+        "lognormal" if is_likelihood => Some(""),
+        "log_uniform" | "random_walk" => None,
+        _ => (!is_likelihood).then_some("mean"),
+    };
+    let by_position = || lead.into_iter().chain(signature(&callee)).position(|own| own == name);
     named.or_else(|| by_position().filter(|&k| arguments.get(k).is_some_and(|argument| argument.name.is_none())))
 }
 
@@ -224,26 +268,32 @@ fn find<'a>(value: &'a mut Expr, test: &impl Fn(&Expr) -> bool) -> Option<&'a mu
     if test(value) { Some(value) } else { value.parts_mut().into_iter().find_map(|part| find(part.1, test)) }
 }
 
+/// The arguments that the calls in a value can have.
+fn argument_names(value: &Expr) -> BTreeSet<&'static str> {
+    let own = value.call().into_iter().flat_map(|call| signature(&call.0));
+    own.chain(value.parts().into_iter().flat_map(|part| argument_names(part.1))).collect()
+}
+
 /// The argument that the next step of a path names. With `add`, one that a call can have but lacks is made.
-fn argument<'a>(value: &'a mut Expr, step: &Name, add: bool) -> Found<&'a mut Expr> {
+fn argument<'a>(value: &'a mut Expr, step: &Name, add: bool, likelihood: Option<&Span>) -> Found<&'a mut Expr> {
     let name = step.keyword();
+    let known = argument_names(value);
     let missing = || {
-        Box::new(Diagnostic::error(
-            Code::UnknownName,
-            &step.span,
-            format!("the value has no argument `{name}` to edit"),
-        ))
+        let mistake =
+            Diagnostic::error(Code::Arguments, &step.span, format!("the value has no argument `{name}` to edit"));
+        Box::new(mistake.suggest(&name, known.iter().filter(|known| **known != name)))
     };
     if let Ok(ordinal) = name.parse::<usize>() {
         let mut all = Vec::new();
         unnamed_estimates(value, &mut all);
         return all.into_iter().nth(ordinal.wrapping_sub(1)).ok_or_else(missing);
     }
-    let has = |call: &Expr| own_argument(call, &name).is_some();
+    let own_place = |call: &Expr| own_argument(call, &name, likelihood == Some(&call.span));
+    let has = |call: &Expr| own_place(call).is_some();
     let may_have =
         |call: &Expr| add && call.call().is_some_and(|(callee, _)| signature(&callee).contains(&name.as_str()));
     let call = find(value, &|call| has(call) || may_have(call)).ok_or_else(missing)?;
-    let place = own_argument(call, &name);
+    let place = own_place(call);
     let Kind::Call(_, arguments) = &mut call.kind else { return Err(missing()) };
     let place = place.unwrap_or_else(|| {
         arguments.push(Argument { name: Some(step.clone()), value: Expr::new(Kind::Invalid, step.span.clone()) });

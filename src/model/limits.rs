@@ -4,6 +4,8 @@
 pub const SPEC_BYTES: usize = 4 << 20;
 pub const INCLUDE_DEPTH: usize = 16;
 pub const FILES: usize = 256;
+/// Bytes that the tables read so far may take, for another to be read.
+pub const TABLE_MEMORY: usize = 256 << 20;
 /// Coordinates on one axis.
 pub const AXIS: usize = 1_000_000;
 /// Cells in one value.
@@ -18,5 +20,11 @@ pub const PARAMETERS: usize = 200_000;
 /// Classes whose equilibrium is solved as one system: those of one age, or all if the cycle has no ageing.
 pub const EQUILIBRIUM: usize = 200;
 pub const HYPOTHESES: usize = 2000;
+/// Hypotheses that extend each other in a line.
+pub const EXTENDS_DEPTH: usize = 64;
+/// Edits in one model.
+pub const EDITS: usize = 2000;
+/// Errors and warnings that are shown for one model.
+pub const REPORTS: usize = 200;
 /// Models in one comparison.
 pub const GRID: usize = 1000;

@@ -14,7 +14,7 @@ mod validate;
 mod vpa;
 
 pub use compiled::*;
-pub use files::fault_code;
+pub use files::{Files, fault_code};
 pub use layout::{Coordinate, Layout};
 pub use spec::{Block, Key, Spec};
 

@@ -2,8 +2,6 @@
 
 use std::time::Instant;
 
-use rayon::prelude::*;
-
 use super::fit::*;
 use super::notes;
 use crate::catalogue::densities::Law;
@@ -15,33 +13,6 @@ pub struct Compiled {
     pub model: Model,
     pub fitter: Fitter,
     seconds: f64,
-}
-
-/// All that is wrong with a variant of a spec, or with that variant under each hypothesis if it names none.
-pub fn check(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
-    let findings = |variant: &Variant| match Compiled::new(spec, variant) {
-        Ok(compiled) => compiled.model.warnings.iter().cloned().chain(compiled.fault_at_start()).collect(),
-        Err(found) => found,
-    };
-    let others = spec.hypotheses.iter().filter(|_| variant.hypotheses.is_empty());
-    let others = others.map(|own| Variant { hypotheses: vec![own.name.text.clone()], ..variant.clone() });
-    let variants: Vec<Variant> = [variant.clone()].into_iter().chain(others).collect();
-    let mut all: Vec<Diagnostic> = Vec::new();
-    for (k, own) in variants.par_iter().map(findings).collect::<Vec<_>>().into_iter().enumerate() {
-        let earlier = all.len();
-        for mut found in own {
-            let place = |own: &Diagnostic| (own.code, own.labels.first().map(|label| label.0.clone()));
-            if !all[..earlier].iter().any(|known| place(known) == place(&found)) {
-                found.message += &variants[k]
-                    .hypotheses
-                    .first()
-                    .filter(|_| k > 0)
-                    .map_or(String::new(), |name| format!(" (under the hypothesis `{name}`)"));
-                all.push(found);
-            }
-        }
-    }
-    all
 }
 
 fn problem(model: &Model, nodes: Nodes) -> Problem {
@@ -95,12 +66,6 @@ impl Compiled {
             Ok(fitter) => Ok(Compiled { model, fitter, seconds: started.elapsed().as_secs_f64() }),
             Err(_) => spec.compile(variant).and_then(|(model, nodes)| Err(vec![model.circular(&nodes.graph)])),
         }
-    }
-
-    fn fault_at_start(&self) -> Option<Diagnostic> {
-        let start = self.fitter.start();
-        let finite = self.fitter.values(std::slice::from_ref(&start))[0].objective.is_finite();
-        (!finite).then(|| self.explain(&Failure::NotFinite(start)))
     }
 
     pub fn explain(&self, failure: &Failure) -> Diagnostic {
@@ -239,7 +204,7 @@ impl Compiled {
             },
             seconds: Seconds { compile: self.seconds, ..Seconds::default() },
         };
-        fit.warnings = notes::warnings(model, &fit, at, optimum);
+        fit.warnings = notes::warnings(self, &fit, at, optimum);
         fit
     }
 

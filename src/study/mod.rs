@@ -1,6 +1,7 @@
 //! One fit, and many fits made into a study. Knows nothing of terminals.
 
 pub mod batch;
+mod check;
 mod compiled;
 pub mod diagnose;
 pub mod fit;
@@ -11,6 +12,7 @@ pub mod rivals;
 pub mod sample;
 mod values;
 
-pub use compiled::{Compiled, check};
+pub use check::check;
+pub use compiled::Compiled;
 pub use fit::Fit;
 pub use values::Values;

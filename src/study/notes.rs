@@ -1,6 +1,8 @@
 //! What a modeller should be told about a fit.
 
+use super::Compiled;
 use super::fit::{Fit, Status};
+use crate::diagnostic::Diagnostic;
 use crate::infer::{Evaluation, Optimum};
 use crate::model::{Model, Parameter};
 
@@ -21,7 +23,8 @@ pub fn few(names: impl Iterator<Item = String>, count: usize) -> String {
     if count > SHOWN { format!("{names} and {} more", count - SHOWN) } else { names }
 }
 
-pub fn warnings(model: &Model, fit: &Fit, at: &Evaluation, optimum: Option<&Optimum>) -> Vec<String> {
+pub fn warnings(compiled: &Compiled, fit: &Fit, at: &Evaluation, optimum: Option<&Optimum>) -> Vec<String> {
+    let model = &compiled.model;
     let mut all: Vec<String> = model.warnings.iter().map(|warning| warning.message.clone()).collect();
     if let Some(optimum) = optimum {
         all.extend(of_search(model, optimum));
@@ -51,7 +54,17 @@ pub fn warnings(model: &Model, fit: &Fit, at: &Evaluation, optimum: Option<&Opti
             ));
         }
     }
+    if fit.derived.iter().flat_map(|own| &own.estimate).any(|x| !x.is_finite()) {
+        let causes = model.trace_derived(&compiled.fitter.problem().graph, &at.point.fixed, &at.point.random);
+        all.extend(causes.iter().map(in_one_line));
+    }
     all
+}
+
+fn in_one_line(found: &Diagnostic) -> String {
+    let place = found.labels.first().map(|(at, _)| format!("{}:{}: ", at.source.name, at.line_and_column().0));
+    let help = found.help.as_ref().map(|help| format!("; {help}"));
+    format!("{}{}{}", place.unwrap_or_default(), found.message, help.unwrap_or_default())
 }
 
 fn of_search(model: &Model, optimum: &Optimum) -> Vec<String> {

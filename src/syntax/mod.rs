@@ -1,7 +1,9 @@
 //! Text into a tree with spans. Knows nothing of what a block means.
 
 pub mod format;
+mod mistakes;
 mod parse;
+mod size;
 mod statements;
 mod tree;
 

@@ -7,16 +7,14 @@ use pest::error::InputLocation;
 use pest::iterators::{Pair, Pairs};
 use pest::pratt_parser::{Assoc, Op, PrattParser};
 
+use super::mistakes::Stuck;
 use super::statements::{Statement, statements};
-use super::{Argument, Block, Edit, Entry, Expr, Kind, Name, Operator};
+use super::{Argument, Block, Edit, Entry, Expr, Kind, Name, Operator, size};
 use crate::diagnostic::{Code, Diagnostic, Span};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "../grammar/sqm.pest"]
 struct Grammar;
-
-/// Words such as `and` and `not` are not counted when statements are cut, so trees are measured here too.
-const MOST_TERMS: usize = 2000;
 
 static PRECEDENCE: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
     PrattParser::new()
@@ -32,48 +30,66 @@ static PRECEDENCE: LazyLock<PrattParser<Rule>> = LazyLock::new(|| {
 
 type Parsed<T> = Result<T, Box<Diagnostic>>;
 
-/// The blocks of a file. Lines that cannot be read are reported in `found`, and left out.
+/// The blocks of a file. Lines that cannot be read are reported in `found`, and mark their block as damaged.
 pub fn blocks(file: &Span, found: &mut Vec<Diagnostic>) -> Vec<Block> {
     let mut blocks: Vec<Block> = Vec::new();
-    // After a bad header, its entries belong to no block.
-    let mut adrift = false;
     for statement in statements(file, found) {
-        let current = blocks.last_mut().filter(|_| !adrift);
-        match (statement, current) {
+        match (statement, blocks.last_mut()) {
             (Statement::Line(line), _) if line.text().starts_with('@') => {
-                let parsed = header(&line).map(|block| blocks.push(block));
-                adrift = parsed.map_err(|mistake| found.push(*mistake)).is_err();
+                blocks.push(header(&line).map_err(|mistake| found.push(*mistake)).unwrap_or_else(|()| unread(&line)));
             }
-            (Statement::Broken(line), _) if line.text().starts_with('@') => adrift = true,
+            (Statement::Line(line), _) if line.text().starts_with("!include") => {
+                found.push(Stuck::at(&line, 0).in_entry());
+                blocks.push(unread(&line));
+            }
+            (Statement::Broken(line), None) => blocks.push(unread(&line)),
+            (Statement::Broken(line), _) if line.text().starts_with('@') => blocks.push(unread(&line)),
+            (Statement::Line(line) | Statement::Table(line), None) => {
+                let mistake = Diagnostic::error(Code::Syntax, &line, "this line is in no block");
+                found.push(mistake.help("start a block above it, such as `@model`; a comment starts with `#`"));
+                blocks.push(unread(&line));
+            }
             (Statement::Line(line), Some(block)) => match entry(&line) {
                 Ok(entry) => block.entries.push(entry),
                 Err(mistake) => {
-                    found.push(*mistake);
-                    block.damaged = true;
+                    // Rows of data, or prose, would otherwise give a report for each line.
+                    let repeats = block.damaged && found.last().is_some_and(|last| last.message == mistake.message);
+                    let has_key = line.text().starts_with(char::is_alphabetic) && !block.kind.text.is_empty();
+                    found.extend((has_key || !repeats).then_some(*mistake));
+                    damage(block, &line);
                 }
             },
-            (Statement::Broken(line), Some(block)) => {
-                let word = line.text().find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(line.text().len());
-                let key = Name { text: line.text()[..word].to_owned(), span: line.part(0..word) };
-                block.entries.extend((word > 0).then_some(Entry { key, parameters: None, value: None }));
-                block.damaged = true;
+            (Statement::Broken(line), Some(block)) => damage(block, &line),
+            (Statement::Table(rows), Some(block)) => {
+                if let Some(first) = block.table.replace(rows.clone()) {
+                    let mistake = Diagnostic::error(Code::Duplicate, &rows, "a block has two tables");
+                    found.push(mistake.label(&first, "first here").help("give each its own `@data` block"));
+                }
             }
-            (Statement::Table(rows), Some(block)) => block.table = Some(rows),
-            (Statement::Line(line) | Statement::Table(line), None) if !adrift => {
-                let mistake = Diagnostic::error(Code::Syntax, &line, "this line is in no block");
-                found.push(mistake.help("start a block above it, such as `@model`; a comment starts with `#`"));
-                adrift = true;
-            }
-            _ => {}
         }
     }
     blocks
 }
 
+/// A block whose first line could not be read.
+fn unread(line: &Span) -> Block {
+    let kind = Name { text: String::new(), span: line.clone() };
+    Block { span: line.clone(), kind, label: None, rest: None, entries: Vec::new(), table: None, damaged: true }
+}
+
+/// Keeps the key of a line that could not be read, so that it is not reported as missing too.
+fn damage(block: &mut Block, line: &Span) {
+    let word = line.text().find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(line.text().len());
+    let key = Name { text: line.text()[..word].to_owned(), span: line.part(0..word) };
+    let is_key = key.text.starts_with(|c: char| c.is_alphabetic() || c == '_') && key.keyword() != "table";
+    block.entries.extend(is_key.then_some(Entry { key, parameters: None, value: None }));
+    block.damaged = true;
+}
+
 fn header(line: &Span) -> Parsed<Block> {
     let mut parts = parse(Rule::header, line)?;
     let kind = parts.next().map(|kind| name(&kind, line)).expect("the grammar starts a header with a name");
-    let mut block = Block { kind, label: None, rest: None, entries: Vec::new(), table: None, damaged: false };
+    let mut block = Block { kind, damaged: false, ..unread(line) };
     for part in parts {
         match part.as_rule() {
             Rule::name => block.label = Some(name(&part, line)),
@@ -118,46 +134,23 @@ pub fn edit(text: &Span) -> Parsed<Edit> {
 }
 
 fn parse(rule: Rule, text: &Span) -> Parsed<Pairs<'_, Rule>> {
+    // The value of a header or a plain entry is only text so far.
+    let first_word = text.text().split_whitespace().next().unwrap_or_default();
+    if matches!(rule, Rule::value | Rule::edit) || first_word.contains('(') {
+        size::verify(text)?;
+    }
     match Grammar::parse(rule, text.text()) {
         Ok(mut pairs) => Ok(pairs.next().expect("a match has its rule").into_inner()),
         Err(error) => {
             let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
-            Err(Box::new(explain(rule, text, at)))
+            let stuck = Stuck::at(text, at);
+            Err(Box::new(match rule {
+                Rule::header => stuck.in_header(),
+                Rule::entry => stuck.in_entry(),
+                Rule::edit => stuck.in_edit(),
+                _ => stuck.in_value(),
+            }))
         }
-    }
-}
-
-/// What went wrong, judged from the text on either side of where the parser stopped.
-fn explain(rule: Rule, text: &Span, at: usize) -> Diagnostic {
-    let (before, after) = (text.text()[..at].trim_end(), text.text()[at..].trim_start());
-    let start = text.text().len() - after.len();
-    let word = |c: char| c.is_alphanumeric() || c == '_' || c == '.';
-    let len = after.find(|c| !word(c)).unwrap_or(after.len()).max(after.chars().next().map_or(0, char::len_utf8));
-    let (token, here) = (&after[..len], text.part(start..start + len));
-    let error = |message: String| Diagnostic::error(Code::Syntax, &here, message);
-    let after_value = before.ends_with(|c| word(c) || ")]\"'".contains(c));
-    match (rule, token) {
-        (Rule::header, _) => error("a block starts with `@kind label`".into()),
-        (Rule::entry, "=" | ":") => {
-            error(format!("a key and its value have no `{token}` between them")).help("write `key value`")
-        }
-        (Rule::entry, _) => error("a line in a block is a key, a space and a value".into()),
-        (Rule::edit, _) => {
-            error("an edit is a path and a value".into()).help("such as `fishing.cap 0.9` or `M[age = 2] 0.3`")
-        }
-        (_, "") => Diagnostic::error(Code::Syntax, text, "this formula ends too soon"),
-        (_, "=") if before.is_empty() => {
-            error("a key and its value have no `=` between them".into()).help("write `key value`")
-        }
-        (_, "=") => error("`=` only names an argument or an axis".into()).help("to compare two values, write `==`"),
-        (_, "'") => error("text goes in double quotes".into()),
-        (_, "&" | "|" | "!") => error(format!("`{token}` is not an operator")).help("write `and`, `or` or `not`"),
-        (_, "*") if before.ends_with('*') => error("`**` is not an operator".into()).help("write `^` for a power"),
-        _ if after_value && token.starts_with(|c| word(c) || "\"([".contains(c)) => {
-            error(format!("an operator or a comma is missing before `{token}`"))
-                .help("lists have commas, as in `[1, 2, 3]` or `cycle spawning, fishing`, and products have `*`")
-        }
-        _ => error(format!("`{token}` cannot stand here")),
     }
 }
 
@@ -211,10 +204,6 @@ fn range(pair: Pair<Rule>, text: &Span) -> Parsed<Expr> {
 }
 
 fn formula(pair: Pair<Rule>, text: &Span) -> Parsed<Expr> {
-    if pair.clone().into_inner().len() > MOST_TERMS {
-        let message = format!("a formula has more than {MOST_TERMS} terms");
-        return Err(Box::new(Diagnostic::error(Code::TooLarge, &place(&pair, text), message)));
-    }
     PRECEDENCE
         .map_primary(|pair| operand(pair, text))
         .map_prefix(|op, inner| {
@@ -229,13 +218,18 @@ fn formula(pair: Pair<Rule>, text: &Span) -> Parsed<Expr> {
                 left.kind,
                 Kind::Binary(Operator::Less | Operator::AtMost | Operator::Greater | Operator::AtLeast, ..)
             );
-            if op.as_rule() == Rule::compare && chained && !left.span.text().ends_with(')') {
+            if op.as_rule() == Rule::compare && chained && !is_bracketed(&left) {
                 let mistake = Diagnostic::error(Code::Syntax, &span, "comparisons cannot be chained");
                 return Err(Box::new(mistake.help("write `a < b and b < c`")));
             }
             Ok(Expr::new(Kind::Binary(operator(op.as_str()), Box::new(left), Box::new(right)), span))
         })
         .parse(pair.into_inner())
+}
+
+/// Brackets widen an operation's span beyond that of its last operand.
+fn is_bracketed(operation: &Expr) -> bool {
+    matches!(&operation.kind, Kind::Binary(_, _, last) if last.span.end < operation.span.end)
 }
 
 fn operator(symbol: &str) -> Operator {

@@ -1,9 +1,7 @@
 //! Cuts a spec into statements, so that each can be parsed, and can fail, on its own.
 
+use super::size::{NESTING, too_deep};
 use crate::diagnostic::{Code, Diagnostic, Span};
-
-const DEEPEST_NESTING: usize = 64;
-const MOST_OPERATORS: usize = 1000;
 
 pub enum Statement {
     /// Without the comment that may end it.
@@ -21,8 +19,9 @@ pub fn normalise(text: &str) -> String {
         '\u{2010}'..='\u{2015}' | '\u{2212}' => Some('-'),
         '\u{201c}'..='\u{201f}' => Some('"'),
         '\u{2018}' | '\u{2019}' | '\u{2032}' => Some('\''),
-        '\u{200b}' | '\u{feff}' => None,
-        '\r' => Some('\n'),
+        // Marks of no width, and the one that ends a file from DOS.
+        '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' | '\u{1a}' => None,
+        '\r' | '\u{c}' | '\u{2028}' | '\u{2029}' => Some('\n'),
         c => Some(c),
     };
     text.replace("\r\n", "\n").chars().filter_map(plain).collect()
@@ -36,18 +35,22 @@ pub fn statements(file: &Span, found: &mut Vec<Diagnostic>) -> Vec<Statement> {
         let first = file.part(start..start + without_comment(line).trim().len());
         if first.text().is_empty() {
             at += line.len();
+        } else if let Some((mistake, len)) = foreign_comment(file, start) {
+            found.push(mistake);
+            at = start + len;
         } else if first.text().eq_ignore_ascii_case("table") {
             let body = at + line.len();
             at = body;
             let ends = |line: &str| without_comment(line).trim().eq_ignore_ascii_case("end_table");
-            while at < text.len() && !ends(line_at(text, at)) && !text[at..].starts_with('@') {
+            while at < text.len() && !ends(line_at(text, at)) && !starts_block(line_at(text, at)) {
                 at += line_at(text, at).len();
             }
             if ends(line_at(text, at)) {
                 all.push(Statement::Table(file.part(body..at)));
                 at += line_at(text, at).len();
             } else {
-                found.push(Diagnostic::error(Code::Syntax, &first, "this table has no `end_table`"));
+                let mistake = Diagnostic::error(Code::Syntax, &first, "this table has no `end_table`");
+                found.push(mistake.help("write `end_table` on a line of its own, below the last row"));
                 all.push(Statement::Broken(first));
             }
         } else {
@@ -78,65 +81,119 @@ pub fn without_comment(line: &str) -> &str {
     &line[..comment.unwrap_or(line.len())]
 }
 
-/// The statement that begins at `start`, and where to look for the next.
-fn scan(file: &Span, start: usize) -> (usize, Result<Span, Box<Diagnostic>>) {
-    let text = file.text();
+fn starts_block(line: &str) -> bool {
+    line.trim_start().starts_with('@')
+}
+
+/// A comment of another language, and its length. Casal2 has `/* */`.
+fn foreign_comment(file: &Span, start: usize) -> Option<(Diagnostic, usize)> {
+    let (rest, line) = (&file.text()[start..], line_at(file.text(), start));
+    let mark = ["/*", "//", "%", ";"].into_iter().find(|mark| line.starts_with(mark))?;
+    let len = if mark == "/*" { rest.find("*/").map_or(rest.len(), |end| end + 2) } else { line.len() };
     let mistake =
-        |code, at: usize, message: String| Err(Box::new(Diagnostic::error(code, &file.part(at..at + 1), message)));
-    let indent = |at: usize| line_at(text, at).len() - line_at(text, at).trim_start_matches([' ', '\t']).len();
-    let own_indent = start - text[..start].rfind('\n').map_or(0, |end| end + 1);
-    let (mut open, mut operators, mut at, mut end) = (Vec::new(), 0, start, start);
-    // Where the next statement would start if a bracket turns out never to close.
-    let mut resume = None;
-    loop {
-        let (line, next) = (without_comment(line_at(text, at)).trim_end(), at + line_at(text, at).len());
+        Diagnostic::error(Code::Syntax, &file.part(start..start + mark.len()), "this does not start a comment");
+    Some((mistake.help("start each line of a comment with `#`"), len))
+}
+
+/// Whether a line is `key value`, which cannot be the rest of a formula.
+fn starts_entry(line: &str) -> bool {
+    let is_operator = |word: &str| ["and", "or", "not", "by"].iter().any(|known| word.eq_ignore_ascii_case(known));
+    let mut words = line.split_whitespace();
+    let (Some(key), Some(value)) = (words.next(), words.next()) else { return false };
+    key.starts_with(char::is_alphabetic)
+        && key.chars().all(|c| c.is_alphanumeric() || c == '_')
+        && value.starts_with(|c: char| c.is_alphanumeric() || "\"([".contains(c))
+        && !is_operator(key)
+        && !value.split(['(', '[']).next().is_some_and(is_operator)
+}
+
+/// The brackets that are open, each with its place.
+struct Brackets<'a> {
+    file: &'a Span,
+    open: Vec<usize>,
+}
+
+impl Brackets<'_> {
+    fn mistake(&self, place: usize, problem: &str) -> Diagnostic {
+        let mark = self.file.part(place..place + 1);
+        Diagnostic::error(Code::Syntax, &mark, format!("this `{}` {problem}", mark.text()))
+    }
+
+    fn never_closed(&self) -> Diagnostic {
+        let last = self.open[self.open.len() - 1];
+        let closer = if self.file.text()[last..].starts_with('(') { ')' } else { ']' };
+        self.mistake(last, "is never closed").help(format!("add the `{closer}` that ends it"))
+    }
+
+    /// Follows the line that starts at `at`.
+    fn follow(&mut self, at: usize, line: &str) -> Result<(), Box<Diagnostic>> {
         let mut quote = None;
-        for (place, c) in line.bytes().enumerate().map(|(i, c)| (at + i, c)) {
+        for (place, c) in (at..).zip(line.bytes()) {
             match c {
                 b'"' => quote = quote.xor(Some(place)),
                 _ if quote.is_some() => {}
-                b'(' | b'[' => open.push((place, c)),
-                b')' | b']' if open.last().map(|o| o.1) == Some(if c == b')' { b'(' } else { b'[' }) => _ = open.pop(),
-                b')' | b']' => {
-                    return (next, mistake(Code::Syntax, place, format!("this `{}` closes nothing", c as char)));
+                b'(' | b'[' if self.open.len() == NESTING => {
+                    return Err(too_deep(&self.file.part(place..place + 1)).into());
                 }
+                b'(' | b'[' => self.open.push(place),
+                b')' | b']' => match self.open.pop().map(|start| (start, self.file.text().as_bytes()[start])) {
+                    Some((_, opener)) if (opener == b'(') == (c == b')') => {}
+                    Some((start, _)) => {
+                        let mistake = self.mistake(place, "does not match the bracket that is open");
+                        return Err(mistake.label(&self.file.part(start..start + 1), "this one").into());
+                    }
+                    None => {
+                        return Err(self
+                            .mistake(place, "closes nothing")
+                            .help("remove it, or add the one that opens")
+                            .into());
+                    }
+                },
                 _ => {}
             }
-            // A list of plain numbers may be long; a chain of operators makes a deep tree.
-            operators =
-                if c == b',' && open.len() <= 2 { 0 } else { operators + usize::from(b"+-*/^<>=.([".contains(&c)) };
-            if open.len() > DEEPEST_NESTING {
-                return (
-                    next,
-                    mistake(Code::TooLarge, place, format!("brackets nest more than {DEEPEST_NESTING} deep")),
-                );
-            } else if operators > MOST_OPERATORS {
-                return (
-                    next,
-                    mistake(Code::TooLarge, place, format!("a formula has more than {MOST_OPERATORS} operators")),
-                );
+        }
+        quote.map_or(Ok(()), |place| {
+            Err(self.mistake(place, "is not closed on its line").help("add the closing `\"`").into())
+        })
+    }
+}
+
+/// The statement that begins at `start`, and where to look for the next.
+fn scan(file: &Span, start: usize) -> (usize, Result<Span, Box<Diagnostic>>) {
+    let text = file.text();
+    let own_indent = start - text[..start].rfind('\n').map_or(0, |end| end + 1);
+    let code_at = |at: usize| without_comment(line_at(text, at)).trim_end();
+    let is_indented = |at: usize| code_at(at).len() - code_at(at).trim_start().len() > own_indent;
+    let (mut brackets, mut at) = (Brackets { file, open: Vec::new() }, start);
+    // Where the next statement would start if a bracket turns out never to close, and the report of that.
+    let mut unclosed: Option<(usize, Diagnostic)> = None;
+    let (mut end, mut goes_on) = (start, false);
+    loop {
+        let (line, mut next) = (code_at(at), at + line_at(text, at).len());
+        if let Err(mistake) = brackets.follow(at, line) {
+            while is_indented(next) && !starts_entry(code_at(next)) && !starts_block(code_at(next)) {
+                next += line_at(text, next).len();
             }
+            let (next, mistake) = unclosed.unwrap_or((next, *mistake));
+            return (next, Err(Box::new(mistake)));
         }
-        if let Some(place) = quote {
-            return (next, mistake(Code::Syntax, place, "this quote is not closed on its line".into()));
+        if !line.is_empty() {
+            // A `+` that touches what is before it marks a plus group, and a `/` that does so ends a folder's name.
+            let operators = [",", "*", "^", " +", " -", " /", " and", " or"];
+            (end, goes_on) = (at + line.len(), operators.iter().any(|operator| line.ends_with(operator)));
         }
-        end = if line.trim_start().is_empty() { end } else { at + line.len() };
-        // A `+` that touches what is before it marks a plus group, and a `/` that does so ends a folder's name.
-        let so_far = &text[start..end];
-        let goes_on = so_far.ends_with([',', '*', '^'])
-            || [" +", " -", " /", " and", " or"].iter().any(|op| so_far.ends_with(op));
-        let following = without_comment(line_at(text, next)).trim();
-        if open.is_empty() && !(goes_on && !following.is_empty() && !following.starts_with('@')) {
-            return (next, Ok(file.part(start..end)));
-        }
-        if !following.is_empty() && indent(next) <= own_indent && !goes_on && !following.starts_with([')', ']']) {
-            resume.get_or_insert(next);
-        }
-        if let (true, Some(&(place, c))) = (next == text.len() || following.starts_with('@'), open.first()) {
-            return (
-                resume.unwrap_or(next),
-                mistake(Code::Syntax, place, format!("this `{}` is never closed", c as char)),
-            );
+        let following = code_at(next).trim_start();
+        let ends_block = next == text.len() || starts_block(following);
+        let is_new = starts_entry(following) && !is_indented(next);
+        if brackets.open.is_empty() {
+            if !goes_on || ends_block || is_new || line_at(text, next).trim().is_empty() {
+                return (next, Ok(file.part(start..end)));
+            }
+        } else if ends_block || is_new {
+            let (next, mistake) = unclosed.unwrap_or_else(|| (next, brackets.never_closed()));
+            return (next, Err(Box::new(mistake)));
+        } else if !(following.is_empty() || is_indented(next) || goes_on || following.starts_with([')', ']'])) {
+            unclosed.get_or_insert_with(|| (next, brackets.never_closed()));
         }
         at = next;
     }

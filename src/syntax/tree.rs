@@ -20,6 +20,9 @@ impl Name {
 /// Values are left as text, since their form depends on the key.
 #[derive(Clone, Debug)]
 pub struct Block {
+    /// Its first line.
+    pub span: Span,
+    /// Empty if the first line could not be read.
     pub kind: Name,
     pub label: Option<Name>,
     pub rest: Option<Span>,
@@ -101,6 +104,9 @@ pub enum Operator {
     Or,
 }
 
+/// A part of a formula, with its name if it has one.
+pub type Part<'a> = (Option<&'a Name>, &'a Expr);
+
 impl Expr {
     pub fn new(kind: Kind, span: Span) -> Expr {
         Expr { kind, span, tag: None }
@@ -126,6 +132,41 @@ impl Expr {
             Kind::Tuple(members) | Kind::List(members) => members.iter().map(|m| (m.name.as_ref(), &m.value)).collect(),
             _ => vec![(None, self)],
         }
+    }
+
+    pub fn cites(&self, name: &str) -> bool {
+        self.name() == Some(name) || self.parts().iter().any(|part| part.1.cites(name))
+    }
+
+    /// Whether the two are the same formula, however each is spaced and its numbers are written.
+    pub fn same_as(&self, other: &Expr) -> bool {
+        let same_top = match (&self.kind, &other.kind) {
+            (Kind::Number(a), Kind::Number(b)) => a == b,
+            (Kind::Text(a), Kind::Text(b)) | (Kind::Name(a), Kind::Name(b)) => a == b,
+            (Kind::Field(_, a), Kind::Field(_, b)) => a.keyword() == b.keyword(),
+            (Kind::Binary(a, ..), Kind::Binary(b, ..)) => a == b,
+            (Kind::Range(a), Kind::Range(b)) => a.iter().zip(b).all(|(a, b)| a.is_some() == b.is_some()),
+            (Kind::Invalid, _) => false,
+            (a, b) => std::mem::discriminant(a) == std::mem::discriminant(b),
+        };
+        let (own, others) = (self.parts(), other.parts());
+        let same_part = |(a, b): (&Part, &Part)| a.0.map(Name::keyword) == b.0.map(Name::keyword) && a.1.same_as(b.1);
+        same_top && own.len() == others.len() && own.iter().zip(&others).all(same_part)
+    }
+
+    /// Each direct part, in the order written.
+    pub fn parts(&self) -> Vec<Part<'_>> {
+        let (first, arguments, last): (Vec<&Expr>, &[Argument], Option<&Expr>) = match &self.kind {
+            Kind::Number(_) | Kind::Text(_) | Kind::Name(_) | Kind::Invalid => return Vec::new(),
+            Kind::Field(x, _) | Kind::Negate(x) | Kind::Not(x) | Kind::PlusGroup(x) => (vec![x], &[], None),
+            Kind::Binary(_, a, b) => (vec![a, b], &[], None),
+            Kind::Range(ends) => (ends.iter().flatten().map(|end| &**end).collect(), &[], None),
+            Kind::List(members) | Kind::Tuple(members) => (vec![], members, None),
+            Kind::Call(base, arguments) | Kind::Select(base, arguments) => (vec![base], arguments, None),
+            Kind::Patch(old, cells, new) => (vec![old], cells, Some(new)),
+        };
+        let named = arguments.iter().map(|argument| (argument.name.as_ref(), &argument.value));
+        first.into_iter().map(|part| (None, part)).chain(named).chain(last.map(|part| (None, part))).collect()
     }
 
     /// Each direct part, with its name if it is a named argument of a call.

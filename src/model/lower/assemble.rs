@@ -42,6 +42,9 @@ impl<'g> Lower<'g> {
         let mut pass = 1;
         loop {
             let (gathered, settled) = self.gather();
+            if settled {
+                self.sweep();
+            }
             match settled {
                 true if self.found.iter().any(Diagnostic::is_error) => return Err(Stop::Reported),
                 true => return self.finish(gathered, variant),
@@ -237,8 +240,15 @@ impl<'g> Lower<'g> {
         let outputs = [vec![objective.id, graph.sum(len, parts)], watched.0].concat();
         let outputs = graph.rewrite(&outputs, |_, _, _, copy| copy);
         let records = std::mem::take(&mut self.pass.records);
-        let tracer =
-            Tracer { axes: std::mem::take(&mut self.known.axes), records, stocks, objective: objective.id, inputs };
+        let reported = all.derived.iter().filter_map(|own| own.2.record).collect();
+        let tracer = Tracer {
+            axes: std::mem::take(&mut self.known.axes),
+            records,
+            stocks,
+            reported,
+            objective: objective.id,
+            inputs,
+        };
         let (variant, warnings) = (variant.clone(), Vec::new());
         Ok((
             Model {
@@ -416,7 +426,7 @@ impl<'g> Lower<'g> {
         }
     }
 
-    fn titles(&mut self) -> Vec<(String, String, Option<String>)> {
+    pub(super) fn titles(&mut self) -> Vec<(String, String, Option<String>)> {
         let mut titles = Vec::new();
         for (_, key) in self.blocks.iter().filter(|block| block.kind.name == "titles").flat_map(|block| block.entries())
         {

@@ -244,7 +244,10 @@ impl<'g> Lower<'g> {
         let last = written.members().last().map(|member| member.1);
         self.known.axes.all[axis].plus = last.is_some_and(|last| matches!(last.kind, Kind::PlusGroup(_)));
         let (mut coords, text) = match self.column_named(written)? {
-            Some((sheet, column)) => self.distinct_values(&sheet, column)?,
+            Some((sheet, column)) => {
+                self.known.axes.all[axis].plus = sheet.has_plus_group(column);
+                self.distinct_values(&sheet, column)?
+            }
             None => {
                 written = if let Kind::PlusGroup(inner) = &written.kind { inner } else { written };
                 self.listed(written, &Scope::default())?

@@ -7,8 +7,7 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 use super::axes::{Dim, LIST, cells};
 use super::value::Value;
 use super::{Item, Lower, Lowered, Scope, Stop};
-use crate::catalogue::distributions::{DISTRIBUTIONS, distribution};
-use crate::catalogue::functions::{FUNCTIONS, Function, function};
+use crate::catalogue::functions::{Function, function};
 use crate::catalogue::parameters;
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Binary, Unary};
@@ -180,25 +179,6 @@ impl<'g> Lower<'g> {
                 self.apply_curve(found, values, at)
             }
         }
-    }
-
-    fn unknown_function<T>(&mut self, name: &str, at: &Span) -> Lowered<T> {
-        let mistake = Diagnostic::error(Code::UnknownName, at, format!("no function is called `{name}`"));
-        let own = self.blocks.iter().flat_map(|block| block.entries()).filter(|entry| entry.1.parameters.is_some());
-        let known = FUNCTIONS.iter().map(|known| known.name).chain(DISTRIBUTIONS.iter().map(|known| known.name));
-        self.report(match name {
-            _ if distribution(&name.to_lowercase()).is_some() => {
-                Diagnostic::error(Code::BadValue, at, "a distribution is not a value")
-                    .help("it belongs in a likelihood or a prior, or inside `density`, `cdf` or `binned`")
-            }
-            _ if self.item(name).is_some() => {
-                mistake.help(format!("to select from `{name}`, use square brackets; a product needs `*`"))
-            }
-            "ln" => Diagnostic { fix: Some("log".into()), ..mistake.help("the natural logarithm is `log`") },
-            "c" | "list" => mistake.help("a list goes in square brackets: `[1, 2, 3]`"),
-            "ifelse" => Diagnostic { fix: Some("if".into()), ..mistake.help("write `if(test, then, otherwise)`") },
-            _ => mistake.suggest(name, known.chain(own.map(|entry| entry.1.name.text.as_str()))),
-        })
     }
 
     /// A point in each bin: 0 is its lower edge, and 1 its upper.

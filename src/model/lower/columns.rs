@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
-use super::axes::{AxisId, Dim, cells};
-use super::tables::Sheet;
+use super::axes::{AxisId, Dim, Origin, cells};
+use super::tables::{Keys, Sheet};
 use super::value::{Absence, ColumnCells, NOWHERE, Value, gaps_from};
 use super::{Lower, Lowered};
-use crate::diagnostic::{Code, Span};
+use crate::data::Datum;
+use crate::diagnostic::{Code, Span, nearest};
 
 impl<'g> Lower<'g> {
     /// Along `selected` axes the table's own coordinates count too, so that a selection can reach before the time span.
@@ -45,33 +46,75 @@ impl<'g> Lower<'g> {
                 .for_each(|(place, &x)| *place = place.and_then(|place| Some(place * dim.len() + find(x)?)));
         }
         let text = sheet.is_text(column);
-        let data = self.read_column(sheet, column, text, at)?;
-        let (mut values, mut rows) = (vec![f64::NAN; cells(&dims)], vec![NOWHERE; cells(&dims)]);
-        for (k, cell) in places.into_iter().enumerate().filter_map(|(k, place)| Some((k, place?))) {
-            if rows[cell] != NOWHERE {
-                let marked = keys.first().map_or(column, |key| key.column);
-                let (problem, help) = match dims.is_empty() {
-                    true => (
-                        "is a second row, in a table with no keys".to_owned(),
-                        "name a column after an axis, or map one with `keys length = length_cm`",
-                    ),
-                    false => (
-                        format!("repeats {}", self.known.axes.describe(&dims, cell)),
-                        "if another column tells them apart, make it an axis or map it with `keys`; if rows may repeat, say `repeats true`",
-                    ),
-                };
-                let mistake = sheet
-                    .fault(Code::RepeatedKey, marked, sheet.rows[k], &problem)
-                    .label(&sheet.span(marked, rows[cell]), "first here");
-                return self.report(mistake.label(&sheet.declared, "the table is read here").help(help));
+        let data = self
+            .read_column(sheet, column, text, at)
+            .and_then(|data| self.no_plus_group(sheet, column, text, at).map(|()| data));
+        let (mut rows, mut repeats) = (vec![NOWHERE; cells(&dims)], Vec::new());
+        let placed = || places.iter().enumerate().filter_map(|(k, &place)| Some((k, place?)));
+        for (k, cell) in placed() {
+            match rows[cell] {
+                NOWHERE => rows[cell] = sheet.rows[k],
+                first => repeats.push((sheet.rows[k], first, cell)),
             }
-            (values[cell], rows[cell]) = (data[k], sheet.rows[k]);
         }
+        if !repeats.is_empty() {
+            return self.repeated(sheet, &keys, &dims, &repeats);
+        }
+        let (data, mut values) = (data?, vec![f64::NAN; cells(&dims)]);
+        placed().for_each(|(k, cell)| values[cell] = data[k]);
         if let Some(fill) = self.blocks[sheet.block].get("fill").filter(|_| !text) {
             let fill = self.number(fill, &super::Scope::default())?;
             values.iter_mut().filter(|x| x.is_nan()).for_each(|x| *x = fill);
         }
         Ok(self.cells_of(ColumnCells { sheet: sheet.clone(), column, rows: rows.into() }, dims, values, text, at))
+    }
+
+    /// `500+` is not a catch. Only an axis has a plus group.
+    fn no_plus_group(&mut self, sheet: &Sheet, column: usize, text: bool, at: &Span) -> Lowered<()> {
+        if text || !sheet.has_plus_group(column) || self.axis_columns(sheet)?.iter().any(|key| key.column == column) {
+            return Ok(());
+        }
+        let is_plus = |row: &u32| matches!(sheet.cell(column, *row).datum, Datum::Plus(_));
+        let rows: Vec<u32> = sheet.rows.iter().copied().filter(is_plus).collect();
+        let mistake = sheet.faults(Code::BadCell, column, &rows, "is a plus group, but the column is not an axis");
+        self.report(
+            mistake.label(at, "a number is needed here").help("write the number alone, or map the column with `keys`"),
+        )
+    }
+
+    /// Each of `repeats` is a row, the earlier row with the same keys, and their cell.
+    fn repeated<T>(&mut self, sheet: &Sheet, keys: &Keys, dims: &[Dim], repeats: &[(u32, u32, usize)]) -> Lowered<T> {
+        let (row, first, cell) = repeats[0];
+        let (marked, columns) = (keys.first().map_or(0, |key| key.column), &sheet.table.columns);
+        let problem = match dims {
+            [] => "is a second row, but no column is named after an axis, so the table has no keys".to_owned(),
+            _ => format!("repeats {}", self.known.axes.describe(dims, cell)),
+        };
+        // A column that tells the two rows apart may be meant as a key.
+        let differs = |&column: &usize| sheet.cell(column, row).datum != sheet.cell(column, first).datum;
+        let is_free = |axis: usize| keys.iter().all(|key| key.axis != axis);
+        let axes = self.known.axes.all.iter().enumerate();
+        let free = axes.filter(|(axis, own)| matches!(own.origin, Origin::Block(_)) && is_free(*axis));
+        let free: Vec<&str> = free.map(|(_, own)| own.name.as_str()).collect();
+        let meant = (0..columns.len()).filter(differs).find_map(|column| {
+            let name = columns[column].name.as_str();
+            let holds = |axis: &&str| name.contains(&axis.to_lowercase()) || axis.starts_with(name);
+            Some((nearest(name, free.iter().copied()).or(free.iter().copied().find(holds))?, name))
+        });
+        let help = match meant {
+            Some((axis, name)) => {
+                format!("if the column `{name}` is the axis `{axis}`, give the table `keys {axis} = {name}`")
+            }
+            None if dims.is_empty() => "name a column after an axis, or map one, as in `keys year = season`".to_owned(),
+            None => "remove one row; or, if another column tells them apart, make it an axis or choose by it with \
+                     `where`; or, if rows may repeat, say `repeats true`"
+                .to_owned(),
+        };
+        let rows: Vec<u32> =
+            repeats.iter().map(|repeat| repeat.0).take(if dims.is_empty() { 1 } else { usize::MAX }).collect();
+        let mistake = sheet.faults(Code::RepeatedKey, marked, &rows, &problem);
+        let mistake = mistake.label(&sheet.span(marked, first), "first here");
+        self.report(mistake.label(&sheet.declared, "the table is read here").help(help))
     }
 
     /// A column along the table's rows, whatever its keys.

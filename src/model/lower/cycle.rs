@@ -138,22 +138,28 @@ impl<'g> Lower<'g> {
                     own.report(duplicate(name, &first.span).help("give each of the two its own `@process`"))
                 }
                 (Some(Item::Block(b)), _) if processes.contains(&b) => Ok(b),
-                _ if own.found.iter().any(|found| found.code == Code::UnknownBlock) => Err(Stop::Reported),
                 _ => {
-                    let mistake = Diagnostic::error(
-                        Code::UnknownName,
-                        &name.span,
-                        format!("no process is called `{}`", name.text),
-                    );
-                    own.report(mistake.suggest(&name.text, processes.iter().map(|&b| blocks[b].name())))
+                    let message = format!("no process is called `{}`", name.text);
+                    let is_left_out = |own: &&str| listed.iter().all(|name| name.text != *own);
+                    let left_out = processes.iter().map(|&b| blocks[b].name()).filter(is_left_out);
+                    let advice = format!("add a block `@process {}`, or take it out of the cycle", name.text);
+                    let mistake = Diagnostic::error(Code::UnknownName, &name.span, message).help(advice);
+                    let mistake = mistake.suggest(&name.text, left_out);
+                    // With the process that was likely meant, the rest of the model can be checked too.
+                    let meant = processes.iter().find(|&&b| mistake.fix.as_deref() == Some(blocks[b].name()));
+                    own.report(mistake).or_else(|stop| meant.copied().ok_or(stop))
                 }
             }
         })?;
-        if model.is_some_and(|model| model.damaged) && cycle.is_empty() {
+        if model.map_or(self.spec.unread.block, |model| model.damaged) && cycle.is_empty() {
             return Err(Stop::Reported);
         }
-        for block in
-            processes.iter().filter(|b| !cycle.contains(b)).map(|&b| &blocks[b]).filter(|block| block.enabled())
+        let is_listed = |label: &str| listed.iter().any(|name| name.text == label);
+        for block in processes
+            .iter()
+            .filter(|b| !cycle.contains(b))
+            .map(|&b| &blocks[b])
+            .filter(|block| block.enabled() && !is_listed(block.name()))
         {
             let mistake = Diagnostic::error(
                 Code::Cycle,

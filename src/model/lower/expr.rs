@@ -4,8 +4,6 @@ use super::axes::{Dim, LIST};
 use super::value::Value;
 use super::{Item, Lower, Lowered, Scope, Stop, Task};
 use crate::catalogue::blocks::Form;
-use crate::catalogue::distributions::distribution;
-use crate::catalogue::functions::function;
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Array, Map};
 use crate::model::limits;
@@ -98,20 +96,6 @@ impl<'g> Lower<'g> {
         Ok(value)
     }
 
-    pub(super) fn not_text(&mut self, value: &Value<'g>) -> Lowered<()> {
-        let first_row =
-            value.column.as_ref().and_then(|own| Some((own, *own.rows.iter().find(|&&row| row != u32::MAX)?)));
-        match (value.text, first_row) {
-            (false, _) => Ok(()),
-            (_, Some((own, row))) => self.report(
-                own.sheet
-                    .fault(Code::BadCell, own.column, row, "holds text")
-                    .label(&value.span, "a number is needed here"),
-            ),
-            _ => self.fail(Code::BadValue, &value.span, "this is a label, and a number belongs here"),
-        }
-    }
-
     /// One number that is known from the data.
     pub(super) fn number(&mut self, expr: &'g Expr, scope: &Scope<'g>) -> Lowered<f64> {
         let value = self.numeric(expr, scope)?;
@@ -175,54 +159,9 @@ impl<'g> Lower<'g> {
         }
     }
 
-    pub(super) fn unknown_name<T>(&mut self, name: &str, at: &Span, scope: &Scope<'g>) -> Lowered<T> {
-        // A block that could not be read may have held this name.
-        if self.found.iter().any(|found| {
-            found.code == Code::UnknownBlock || found.code == Code::Unreadable && self.spec.diagnostics.contains(found)
-        }) {
-            return Err(Stop::Reported);
-        }
-        let mistake = Diagnostic::error(Code::UnknownName, at, format!("nothing is called `{name}`"));
-        let axes = &self.known.axes;
-        let is_level = |axis: &&super::axes::Axis| {
-            axis.text && axis.coords.iter().any(|&x| axes.coordinate(true, x).to_string().eq_ignore_ascii_case(name))
-        };
-        let holder = self
-            .known
-            .sheets
-            .values()
-            .flatten()
-            .filter(|sheet| sheet.table.column_index(name).is_some())
-            .map(|sheet| sheet.block)
-            .min();
-        let mistake = if let Some(axis) = axes.all.iter().find(is_level) {
-            Diagnostic {
-                fix: Some(format!("\"{name}\"")),
-                ..mistake.help(format!("a level of `{}` goes in quotes: \"{name}\"", axis.name))
-            }
-        } else if let Some(b) = holder {
-            let full = format!("{}.{name}", self.blocks[b].name());
-            Diagnostic { fix: Some(full.clone()), ..mistake.help(format!("a column goes with its table: `{full}`")) }
-        } else if function(name).is_some() || distribution(name).is_some() {
-            mistake.help(format!("`{name}` takes arguments: `{name}(..)`"))
-        } else {
-            let columns =
-                scope.table.iter().flat_map(|table| &table.0.table.columns).map(|column| column.name.as_str());
-            let mut known: Vec<&str> = self
-                .names
-                .keys()
-                .copied()
-                .chain(scope.locals.iter().map(|local| local.0.as_str()))
-                .chain(columns)
-                .collect();
-            known.sort_unstable();
-            mistake.suggest(name, known)
-        };
-        self.report(mistake)
-    }
-
     pub(super) fn enabled(&mut self, b: usize, at: &Span) -> Lowered<()> {
         match self.blocks[b].key("enabled").filter(|_| !self.blocks[b].enabled()) {
+            Some(_) if self.blocks[b].damaged => Err(Stop::Reported),
             Some(key) => {
                 let message = format!("this needs `{}`, which is disabled", self.blocks[b].name());
                 self.report(Diagnostic::error(Code::UnknownName, at, message).label(&key.value.span, "disabled here"))

@@ -11,10 +11,12 @@ mod cycle;
 mod distributions;
 mod equilibrium;
 mod expr;
+mod faults;
 mod future;
 mod horizon;
 mod landings;
 mod mixture;
+mod names;
 mod observation;
 mod parameters;
 mod plan;
@@ -157,8 +159,8 @@ pub fn lower(
     };
     let compiled = ready.and_then(|()| lower.assemble(variant));
     let mut found: Vec<Diagnostic> = Vec::new();
-    for diagnostic in lower.found {
-        found.extend((found.len() < 200 && !found.contains(&diagnostic)).then_some(diagnostic));
+    for diagnostic in lower.found.into_iter().filter(|found| !spec.unread.explains(found)) {
+        found.extend((found.len() < super::limits::REPORTS && !found.contains(&diagnostic)).then_some(diagnostic));
     }
     found.sort_by_key(|diagnostic| diagnostic.labels.first().map(|(span, _)| (span.source.name.clone(), span.start)));
     match compiled {
@@ -326,7 +328,7 @@ impl<'g> Lower<'g> {
 
     /// Reports each of `keys` that the block has.
     fn refuse_keys(&mut self, b: usize, keys: &[&str], reason: &str) {
-        for key in keys.iter().filter_map(|key| self.blocks[b].key(key)) {
+        for key in keys.iter().filter_map(|key| self.blocks[b].key(key)).filter(|_| !self.blocks[b].damaged) {
             let mistake = Diagnostic::error(
                 Code::IgnoredKey,
                 &key.name.span,

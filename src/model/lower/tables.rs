@@ -1,7 +1,7 @@
 //! Tables: which rows are kept, which columns are keys, and which axis a table defines.
 
 use std::cell::OnceCell;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -10,16 +10,20 @@ use rustc_hash::FxHashMap;
 use super::axes::{AxisId, Origin, rounded};
 use super::{Item, Lower, Lowered, Scope, Stop, Task};
 use crate::data::{self, Cell, Datum, Fault, ReadOptions, Table};
-use crate::diagnostic::{Code, Diagnostic, Span};
-use crate::model::fault_code;
+use crate::diagnostic::{Code, Diagnostic, Span, nearest};
+use crate::model::files::{fault_code, similar_file};
 use crate::model::spec::{Block, names};
 use crate::syntax::{Expr, Kind};
+
+/// How many faulty cells one report marks.
+const MARKED: usize = 4;
 
 pub struct Sheet {
     pub block: usize,
     pub table: Arc<Table>,
     /// The rows that pass `where`.
     pub rows: Vec<u32>,
+    label: String,
     /// The file's name as the spec gives it, and its path.
     file: Option<(String, String)>,
     /// The first line of its block.
@@ -29,7 +33,7 @@ pub struct Sheet {
 
 impl Sheet {
     pub fn title(&self) -> String {
-        self.file.as_ref().map_or_else(|| "the table".to_owned(), |file| format!("`{}`", file.0))
+        self.file.as_ref().map_or_else(|| format!("the table `{}`", self.label), |file| format!("`{}`", file.0))
     }
 
     pub fn cell(&self, column: usize, row: u32) -> &Cell {
@@ -37,18 +41,37 @@ impl Sheet {
     }
 
     pub fn span(&self, column: usize, row: u32) -> Span {
+        self.text().part(self.cell(column, row).range())
+    }
+
+    fn text(&self) -> &Span {
         let path = self.file.as_ref().map_or("", |file| &file.1);
-        self.text.get_or_init(|| Span::whole(path, self.table.text.clone())).part(self.cell(column, row).range())
+        self.text.get_or_init(|| Span::whole(path, self.table.text.clone()))
     }
 
     /// "In `file`, row 3 of column `catch`" and the problem.
     pub fn fault(&self, code: Code, column: usize, row: u32, problem: &str) -> Diagnostic {
-        let (line, name) = (self.table.row_number(self.cell(column, row)), &self.table.columns[column].name);
-        Diagnostic::error(
-            code,
-            &self.span(column, row),
-            format!("in {}, row {line} of column `{name}` {problem}", self.title()),
-        )
+        let (at, name) = (self.span(column, row), &self.table.columns[column].name);
+        let place = match self.file {
+            Some(_) => format!("row {}", self.table.row_number(self.cell(column, row))),
+            None => format!("line {}", at.line_and_column().0),
+        };
+        Diagnostic::error(code, &at, format!("in {}, {place} of column `{name}` {problem}", self.title()))
+    }
+
+    /// The same for the first of several rows with one kind of fault. The next few are marked too.
+    pub fn faults(&self, code: Code, column: usize, rows: &[u32], problem: &str) -> Diagnostic {
+        let mut mistake = self.fault(code, column, rows[0], problem);
+        mistake.message += &match rows.len() - 1 {
+            0 => String::new(),
+            1 => " (and 1 more like it)".to_owned(),
+            more => format!(" (and {more} more like it)"),
+        };
+        rows.iter().take(MARKED).fold(mistake, |mistake, &row| mistake.label(&self.span(column, row), ""))
+    }
+
+    pub fn has_plus_group(&self, column: usize) -> bool {
+        self.rows.iter().any(|&row| matches!(self.cell(column, row).datum, Datum::Plus(_)))
     }
 
     /// Labels, not numbers with a slip among them.
@@ -72,6 +95,32 @@ pub struct KeyColumn {
 /// The axes that tell a table's rows apart.
 pub type Keys = Vec<KeyColumn>;
 
+/// A table that could not be read, whose text is `source`.
+fn unreadable(fault: &Fault, source: &Span, declared: &Span, is_inline: bool) -> Diagnostic {
+    let code = fault_code(fault.kind);
+    // The reader counts lines from the top of the table, and an excerpt from the top of the file.
+    let above = source.line_and_column().0 - 1;
+    let renumbered = |text: &str| {
+        let shifted = |part: &str| {
+            let digits = part.bytes().take_while(u8::is_ascii_digit).count();
+            part[..digits]
+                .parse()
+                .map_or(part.to_owned(), |line: usize| format!("{}{}", line.saturating_add(above), &part[digits..]))
+        };
+        text.split("line ").map(shifted).collect::<Vec<_>>().join("line ")
+    };
+    let mistake = match fault.span.clone() {
+        Some(span) => {
+            let owner = if is_inline { String::new() } else { format!("in `{}`, ", declared.text().trim_matches('"')) };
+            Diagnostic::error(code, &source.part(span), owner + &renumbered(&fault.message))
+                .label(declared, "the table is read here")
+        }
+        None => Diagnostic::error(code, declared, &fault.message),
+    };
+    let mistake = fault.others.iter().fold(mistake, |mistake, span| mistake.label(&source.part(span.clone()), ""));
+    Diagnostic { help: fault.help.as_deref().map(renumbered), ..mistake }
+}
+
 impl<'g> Lower<'g> {
     pub(super) fn sheet(&mut self, b: usize) -> Lowered<Rc<Sheet>> {
         let block = &self.blocks[b];
@@ -89,6 +138,10 @@ impl<'g> Lower<'g> {
                     let value = own.conform(&value, &[rows])?;
                     let passed = own.known_cells(&value)?;
                     sheet.rows.retain(|&row| passed[row as usize] != 0.0 && value.gap(row as usize).is_none());
+                    if sheet.rows.is_empty() {
+                        let message = format!("no row of {} passes this test", sheet.title());
+                        return own.fail(Code::MissingCell, &test.span, message);
+                    }
                 }
                 Ok(Rc::new(sheet))
             },
@@ -98,44 +151,62 @@ impl<'g> Lower<'g> {
     fn read(&mut self, b: usize) -> Lowered<Sheet> {
         let block = &self.blocks[b];
         let options = self.read_options(block)?;
-        let (read, file, text) = match (block.word("file"), &block.table) {
+        let (read, file, inline) = match (block.word("file"), &block.table) {
             (Some(file), None) => {
-                let own = self.only("model").and_then(|model| model.1.word("data")).unwrap_or("");
-                let beside = self.spec.path.parent().unwrap_or(Path::new("")).join(own);
-                let path = self.spec.data_dir.as_ref().unwrap_or(&beside).join(file);
+                let path = self.folder(Path::new(file))?.join(file);
                 (self.spec.files.read(&path, &options), Some((file.to_owned(), path.display().to_string())), None)
             }
             (None, Some(rows)) => {
-                (data::parse(rows.text().as_bytes(), &options).map(Arc::new).map_err(Box::new), None, Some(rows))
+                (data::parse(rows.text().as_bytes(), &options).map(Arc::new).map_err(Arc::new), None, Some(rows))
             }
+            (None, None) if block.key("file").is_some() => return Err(Stop::Reported),
             _ => return self.missing(b, "a table needs either a file, or rows between `table` and `end_table`"),
         };
-        let in_spec = |read: &str| text.filter(|text| text.text() == read).cloned();
+        let in_spec = |read: &str| inline.filter(|rows| rows.text() == read).cloned();
+        let name = file.as_ref().map_or(block.name(), |file| &file.1).to_owned();
         let table = match read {
             Ok(table) => table,
             Err(fault) => {
-                let Fault { kind, message, help, text, span } = *fault;
-                let code = fault_code(kind);
                 let declared = block.get("file").map_or(&block.span, |file| &file.span);
-                let source =
-                    in_spec(&text).unwrap_or_else(|| Span::whole(file.map_or(String::new(), |file| file.1), text));
-                let mistake = match span {
-                    Some(span) => {
-                        Diagnostic::error(code, &source.part(span), message).label(declared, "the table is read here")
-                    }
-                    None => Diagnostic::error(code, declared, message),
-                };
-                return self.report(Diagnostic { help, ..mistake });
+                let source = in_spec(&fault.text).unwrap_or_else(|| Span::whole(name, fault.text.clone()));
+                return self.report(unreadable(&fault, &source, declared, inline.is_some()));
             }
         };
-        let text = in_spec(&table.text).map_or_else(OnceCell::new, OnceCell::from);
-        Ok(Sheet { block: b, rows: (0..table.rows as u32).collect(), table, file, declared: block.span.clone(), text })
+        let text = in_spec(&table.text).map_or_else(|| inline.map(|_| Span::whole(name, table.text.clone())), Some);
+        let (rows, text) = ((0..table.rows as u32).collect(), text.map_or_else(OnceCell::new, OnceCell::from));
+        Ok(Sheet { block: b, rows, table, label: block.name().to_owned(), file, declared: block.span.clone(), text })
+    }
+
+    /// The data folder. If it is missing, that is one mistake, however many tables are in it.
+    fn folder(&mut self, file: &Path) -> Lowered<PathBuf> {
+        let model = self.only("model").map(|model| model.1);
+        let own = model.and_then(|model| model.word("data"));
+        let beside = self.spec.path.parent().unwrap_or(Path::new("")).join(own.unwrap_or(""));
+        let folder = self.spec.data_dir.clone().unwrap_or(beside);
+        // A line that could not be read may have named the folder.
+        let is_in_doubt = own.is_none() && model.map_or(self.spec.unread.block, |model| model.damaged);
+        let mut files = self.blocks.iter().filter_map(|block| block.word("file"));
+        if is_in_doubt && !files.any(|file| self.spec.files.has(&folder.join(file))) {
+            return Err(Stop::Reported);
+        } else if file.is_absolute() || self.spec.files.has_folder(&folder) {
+            return Ok(folder);
+        }
+        let at = match (&self.spec.data_dir, model.and_then(|model| model.get("data"))) {
+            (None, Some(written)) => written.span.clone(),
+            _ => Span::whole("--data-dir", folder.display().to_string()),
+        };
+        let mistake = Diagnostic::error(Code::Unreadable, &at, format!("there is no folder `{}`", folder.display()));
+        self.report(mistake.help(match similar_file(&folder).filter(|_| !folder.exists()) {
+            Some(name) => format!("did you mean `{name}`?"),
+            None => "`data` starts from the spec's folder, and `--data-dir` from the present one".to_owned(),
+        }))
     }
 
     fn read_options(&mut self, block: &'g Block) -> Lowered<ReadOptions> {
         let word = |key| block.word(key).map(str::to_owned);
         let wide = block.get("wide").map(|given| match &names(given)[..] {
             [key, value] => Ok(data::Wide { key: key.keyword(), value: value.keyword() }),
+            _ if matches!(given.kind, Kind::Invalid) => Err(Stop::Reported),
             _ => self.fail(
                 Code::BadValue,
                 &given.span,
@@ -145,7 +216,11 @@ impl<'g> Lower<'g> {
         Ok(ReadOptions {
             sheet: word("sheet"),
             delimiter: word("delimiter"),
-            decimal: word("decimal").and_then(|mark| mark.chars().next()),
+            decimal: word("decimal").and_then(|mark| match mark.to_lowercase().as_str() {
+                "comma" => Some(','),
+                "point" => Some('.'),
+                _ => mark.chars().next(),
+            }),
             encoding: word("encoding"),
             wide: wide.transpose()?,
             skip: block.get("skip").map(|skip| self.whole_number(skip, &Scope::default(), 0)).transpose()?,
@@ -153,14 +228,21 @@ impl<'g> Lower<'g> {
     }
 
     pub(super) fn find_column(&mut self, sheet: &Sheet, name: &str, at: &Span) -> Lowered<usize> {
-        sheet.table.column_index(name).map_or_else(
-            || {
-                let mistake =
-                    Diagnostic::error(Code::UnknownColumn, at, format!("{} has no column `{name}`", sheet.title()));
-                self.report(mistake.suggest(name, sheet.table.columns.iter().map(|column| &column.name)))
-            },
-            Ok,
-        )
+        if let Some(column) = sheet.table.column_index(name) {
+            return Ok(column);
+        }
+        let columns = &sheet.table.columns;
+        let ends = || columns.iter().flat_map(|own| [own.header.start, own.header.end]);
+        let header = sheet.text().part(ends().min().unwrap_or(0)..ends().max().unwrap_or(0));
+        let mistake = Diagnostic::error(Code::UnknownColumn, at, format!("{} has no column `{name}`", sheet.title()));
+        let (mistake, names) = (mistake.label(&header, "its columns"), columns.iter().map(|own| own.name.as_str()));
+        let is_numbered = |name: &&str| name.contains(|c: char| c.is_ascii_digit());
+        let (numbered, plain): (Vec<&str>, Vec<&str>) = names.clone().partition(is_numbered);
+        self.report(if numbered.len() > 1 && !is_numbered(&name) && nearest(name, plain).is_none() {
+            mistake.help(format!("if it has a column for each age or length, give it `wide age, {name}` or the like"))
+        } else {
+            mistake.suggest(name, names)
+        })
     }
 
     /// The table and the column, if that is all that `expr` is.
@@ -177,32 +259,37 @@ impl<'g> Lower<'g> {
 
     /// Each kept row's number, or the number of its label. A blank is NaN.
     pub(super) fn read_column(&mut self, sheet: &Sheet, column: usize, text: bool, used: &Span) -> Lowered<Vec<f64>> {
-        let mut labels = FxHashMap::default();
-        let mut values = Vec::with_capacity(sheet.rows.len());
+        let (mut labels, mut values) = (FxHashMap::default(), Vec::with_capacity(sheet.rows.len()));
+        let (mut words, mut doubtful) = (Vec::new(), Vec::new());
         for &row in &sheet.rows {
             let cell = sheet.cell(column, row);
-            let (code, problem) = match (&cell.datum, text) {
-                (Datum::Missing, _) => {
-                    values.push(f64::NAN);
-                    continue;
-                }
-                (Datum::Number(x) | Datum::Plus(x), false) => {
-                    values.push(*x);
-                    continue;
-                }
-                (Datum::Text(found), false) => {
-                    (Code::BadCell, format!("holds {}, which is not a number", data::quoted(found)))
-                }
-                (Datum::Ambiguous(message), false) => (Code::Table, format!("is in doubt: {message}")),
+            match (&cell.datum, text) {
+                (Datum::Missing, _) => values.push(f64::NAN),
+                (Datum::Number(x) | Datum::Plus(x), false) => values.push(*x),
+                (Datum::Text(_), false) => words.push(row),
+                (Datum::Ambiguous(_), false) => doubtful.push(row),
                 (datum, true) => {
                     let label = if let Datum::Text(label) = datum { label } else { sheet.table.source(cell) };
                     values.push(*labels.entry(label).or_insert_with(|| self.known.axes.label(label)));
-                    continue;
+                }
+            }
+        }
+        for rows in [&words, &doubtful].into_iter().filter(|rows| !rows.is_empty()) {
+            let cell = sheet.cell(column, rows[0]);
+            let mistake = match &cell.datum {
+                Datum::Ambiguous(doubt) => sheet.faults(Code::Table, column, rows, "is in doubt").help(&**doubt),
+                _ => {
+                    let problem = format!("holds {}, which is not a number", data::quoted(sheet.table.source(cell)));
+                    let help = "write the number alone, or leave the cell empty or `NA` if there is none";
+                    sheet.faults(Code::BadCell, column, rows, &problem).help(help)
                 }
             };
-            return self.report(sheet.fault(code, column, row, &problem).label(used, "it is read for this"));
+            // One slip in a table is one mistake, however many formulas use its column.
+            if !self.found.iter().any(|found| found.message == mistake.message) {
+                self.found.push(mistake.label(used, "it is read for this"));
+            }
         }
-        Ok(values)
+        if values.len() == sheet.rows.len() { Ok(values) } else { Err(Stop::Reported) }
     }
 
     /// In order of size, or of the alphabet, so that the order of the rows does not matter.
@@ -265,7 +352,7 @@ impl<'g> Lower<'g> {
     }
 
     /// Every column that stands for an axis: by `keys`, by being the axis's source, or by its name.
-    fn axis_columns(&mut self, sheet: &Sheet) -> Lowered<Vec<KeyColumn>> {
+    pub(super) fn axis_columns(&mut self, sheet: &Sheet) -> Lowered<Vec<KeyColumn>> {
         let mut mapped: Vec<(AxisId, Vec<usize>)> = Vec::new();
         for (name, columns) in self.blocks[sheet.block].get("keys").iter().flat_map(|keys| keys.members()) {
             let column = |own: &mut Self, (_, member): (_, &Expr)| match (&member.kind, name) {
@@ -296,15 +383,20 @@ impl<'g> Lower<'g> {
     fn key_column(&mut self, sheet: &Sheet, axis: AxisId, columns: &[usize]) -> Lowered<KeyColumn> {
         self.axis(axis)?;
         let read = |own: &mut Self, sheet: &Sheet, column: usize, text: bool| {
-            let coords = own.read_column(sheet, column, text, &sheet.declared)?;
-            match coords.iter().position(|x| x.is_nan()) {
-                Some(k) => own.report(
-                    sheet
-                        .fault(Code::MissingCell, column, sheet.rows[k], "is blank")
-                        .label(&sheet.declared, "it is a key of this table"),
-                ),
-                None => Ok(coords),
+            let mut coords = own.read_column(sheet, column, text, &sheet.declared)?;
+            let blanks: Vec<usize> = (0..coords.len()).filter(|&k| coords[k].is_nan()).collect();
+            // `NA` may be a label, as for the North Atlantic, if the axis has it.
+            for &k in blanks.iter().filter(|_| text && columns.len() == 1) {
+                let label = own.known.axes.label(sheet.table.source(sheet.cell(column, sheet.rows[k])));
+                coords[k] = if own.known.axes.all[axis].coords.contains(&label) { label } else { f64::NAN };
             }
+            let rows: Vec<u32> = blanks.into_iter().filter(|&k| coords[k].is_nan()).map(|k| sheet.rows[k]).collect();
+            if rows.is_empty() {
+                return Ok(coords);
+            }
+            let mistake = sheet.faults(Code::MissingCell, column, &rows, "has no value");
+            let mistake = mistake.label(&sheet.declared, "it is a key of this table");
+            own.report(mistake.help("give each row its own keys, even where they are those of the row above"))
         };
         if let [column] = *columns {
             return Ok(KeyColumn { axis, column, coords: read(self, sheet, column, self.known.axes.all[axis].text)? });
@@ -410,16 +502,19 @@ impl<'g> Lower<'g> {
         };
         let text = self.known.axes.all[key.axis].text;
         let within = |x: f64| (dim.coords[0]..=dim.coords[dim.len() - 1]).contains(&x);
-        let Some(k) = strays.find(|&k| !follows_time || text || within(key.coords[k])) else { return Ok(()) };
-        let (given, name) = (sheet.table.source(sheet.cell(key.column, sheet.rows[k])), self.known.axes.name(key.axis));
+        let strays = strays.filter(|&k| !follows_time || text || within(key.coords[k]));
+        let rows: Vec<u32> = strays.map(|k| sheet.rows[k]).collect();
+        let Some(&first) = rows.first() else { return Ok(()) };
+        let (given, name) = (sheet.table.source(sheet.cell(key.column, first)), self.known.axes.name(key.axis));
         let problem =
             format!("holds {}, which is not on the axis `{name}` ({})", data::quoted(given), self.extent(&dim));
         let mistake = sheet
-            .fault(Code::UnknownCoordinate, key.column, sheet.rows[k], &problem)
+            .faults(Code::UnknownCoordinate, key.column, &rows, &problem)
             .label(&sheet.declared, "it is a key of this table");
-        let mistake = mistake.help("to leave such rows out, give the table a `where`");
         let labels = dim.coords.iter().filter(|_| text).map(|&x| self.known.axes.coordinate(true, x).to_string());
-        self.report(mistake.suggest(given.trim(), labels))
+        let near = mistake.clone().suggest(given.trim(), labels);
+        let advice = "mend it or widen the axis; to leave such rows out, give the table a `where`";
+        self.report(if near.fix.is_some() { near } else { mistake.help(advice) })
     }
 }
 

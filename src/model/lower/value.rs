@@ -344,29 +344,6 @@ impl<'g> Lower<'g> {
         self.choose(&Value::new(value.dims.clone(), present, &value.span), value, filler)
     }
 
-    /// Reports the first missing cell, if there is one.
-    pub(super) fn complete(&mut self, value: &Value<'g>) -> Lowered<()> {
-        let mut gaps = value.gaps.iter().flat_map(|gaps| gaps.iter()).flatten();
-        let Some(&(absence, cell)) = gaps.next() else { return Ok(()) };
-        let absence = &self.pass.absences[absence as usize];
-        let (place, at) = (self.known.axes.describe(&absence.dims, cell as usize), &absence.span);
-        let mistake = match absence.column.as_ref().map(|column| (column, column.rows[cell as usize])) {
-            Some((column, NOWHERE)) => {
-                let message = format!("{} has no row for {place}", column.sheet.title());
-                Diagnostic::error(Code::MissingCell, at, message)
-                    .help("add the row, or give the table a `fill` if absent rows have one value")
-            }
-            Some((column, row)) => {
-                column.sheet.fault(Code::MissingCell, column.column, row, "is blank").label(at, "it is needed here")
-            }
-            None => Diagnostic::error(Code::MissingCell, at, format!("this has no value for {place}")).help(
-                "give a selection an `else`, as in `x[year = year - 1, else = 0]`, or an estimate an `elsewhere`",
-            ),
-        };
-        let elsewhere = mistake.labels.iter().all(|label| label.0 != value.span);
-        self.report(if elsewhere { mistake.label(&value.span, "the model needs it for this") } else { mistake })
-    }
-
     /// The cells of a value that must be known from the data alone.
     pub(super) fn known_values(&mut self, value: &Value<'g>) -> Lowered<Vec<f64>> {
         self.complete(value)?;
@@ -383,26 +360,5 @@ impl<'g> Lower<'g> {
                 "this must be known from the data, but it depends on an estimate, the stock or itself",
             ),
         }
-    }
-
-    /// Reports the first cell of a value known from the data that fails `test`, in its table if it has one.
-    pub(super) fn require(&mut self, value: &Value<'g>, test: impl Fn(f64) -> bool, need: &str) -> Lowered<()> {
-        let values = value.array.values().unwrap_or_default();
-        let Some(cell) = (0..values.len()).find(|&cell| value.gap(cell).is_none() && !test(values[cell])) else {
-            return Ok(());
-        };
-        let place = if value.dims.is_empty() {
-            String::new()
-        } else {
-            format!(" at {}", self.known.axes.describe(&value.dims, cell))
-        };
-        let problem = format!("is {}{place}, but {need}", values[cell]);
-        self.report(match value.column.as_ref().filter(|column| column.rows[cell] != NOWHERE) {
-            Some(column) => column
-                .sheet
-                .fault(Code::BadCell, column.column, column.rows[cell], &problem)
-                .label(&value.span, "it is used here"),
-            None => Diagnostic::error(Code::BadValue, &value.span, format!("this {problem}")),
-        })
     }
 }
