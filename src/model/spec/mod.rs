@@ -28,7 +28,7 @@ pub struct Spec {
     /// Replaces the spec's own data folder.
     pub data_dir: Option<PathBuf>,
     pub files: Arc<Files>,
-    pub(super) unread: Unread,
+    pub unread: Unread,
 }
 
 #[derive(Clone, Debug)]
