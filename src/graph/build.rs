@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHasher};
 
+use super::factors::{in_two_steps, is_wide};
+use super::nest::{Loop, Nest};
 use super::{Binary, Graph, Map, MapId, Node, NodeId, Op, Unary};
 
 impl Graph {
@@ -114,8 +116,18 @@ impl Graph {
                 let minus = self.unary(Unary::Neg, c);
                 self.binary(Binary::Mul, minus, x)
             }
+            (Unary::Neg, Op::Binary(Binary::Add, x, y)) if self.absorbs_sign(x) && self.absorbs_sign(y) => {
+                let [x, y] = [x, y].map(|part| self.unary(Unary::Neg, part));
+                self.binary(Binary::Add, x, y)
+            }
             _ => self.share(Op::Unary(op, a), self.len(a)),
         }
+    }
+
+    /// Its negative costs no more than it does.
+    fn absorbs_sign(&self, node: NodeId) -> bool {
+        let scaled = matches!(*self.op(node), Op::Binary(Binary::Mul, c, _) if self.is_constant(c));
+        scaled || self.is_constant(node) || self.broadcast(node).is_some()
     }
 
     /// Operands are equally long, or one of them is a single number.
@@ -123,7 +135,7 @@ impl Graph {
         let [a, b] = self.conform([a, b]);
         if let Some((x, y, map)) = self.before_broadcast(a, b) {
             let small = self.binary(op, x, y);
-            return self.gather_by(small, map);
+            return self.gather(small, map);
         }
         if self.is_constant(a)
             && let Some((y, x)) = self.values(b).and_then(|y| Some((y, self.values(a)?)))
@@ -137,7 +149,7 @@ impl Graph {
         self.simplify(op, a, b).unwrap_or_else(|| self.share(Op::Binary(op, a, b), self.len(a)))
     }
 
-    fn conform<const N: usize>(&mut self, nodes: [NodeId; N]) -> [NodeId; N] {
+    pub(super) fn conform<const N: usize>(&mut self, nodes: [NodeId; N]) -> [NodeId; N] {
         let len = nodes.iter().map(|&node| self.len(node)).find(|&len| len != 1).unwrap_or(1);
         nodes.map(|node| match self.len(node) {
             own if own == len => node,
@@ -146,13 +158,18 @@ impl Graph {
         })
     }
 
-    /// The sources of two operands that are spread by the same map; a single number fits any map.
-    fn before_broadcast(&mut self, a: NodeId, b: NodeId) -> Option<(NodeId, NodeId, MapId)> {
+    /// Two operands that are both spread, as shorter arrays and the map that spreads their result.
+    fn before_broadcast(&mut self, a: NodeId, b: NodeId) -> Option<(NodeId, NodeId, Map)> {
         let ((x, first), (y, second)) = (self.broadcast(a)?, self.broadcast(b)?);
         match (self.len(x), self.len(y)) {
-            (_, 1) => Some((x, y, first)),
-            (1, _) => Some((x, y, second)),
-            (m, n) => (m == n && first == second).then_some((x, y, first)),
+            (_, 1) => Some((x, y, self.map(first).clone())),
+            (1, _) => Some((x, y, self.map(second).clone())),
+            (m, n) if m == n && first == second => Some((x, y, self.map(first).clone())),
+            _ => {
+                let (nest, moves) = (Nest::of(&[self.map(first), self.map(second)])?, |l: &Loop| l.strides != [0; 4]);
+                let spread = Some(nest.onto(moves)).filter(is_wide)?;
+                Some((self.gather(x, nest.map(0, moves)), self.gather(y, nest.map(1, moves)), spread))
+            }
         }
     }
 
@@ -217,16 +234,35 @@ impl Graph {
             return source;
         }
         match *self.op(source) {
+            Op::Gather(_, first)
+                if is_wide(&map) && matches!(self.map(first), Map::List(_)) && !self.is_constant(source) =>
+            {
+                let copy = self.copy(source);
+                self.gather(copy, map)
+            }
             Op::Gather(inner, first) => self.gather(inner, self.map(first).after(&map)),
             Op::Constant(k) if len <= self.len(source) => {
                 let values = &self.constants[k as usize];
                 self.constant(map.indices().iter().map(|&i| values[i as usize]).collect())
             }
-            _ => {
-                let map = self.intern(map);
-                self.share(Op::Gather(source, map), len)
-            }
+            _ => match in_two_steps(&map).filter(|_| !self.is_constant(source)) {
+                Some((pick, spread)) => {
+                    let picked = self.gather(source, pick);
+                    let copy = self.copy(picked);
+                    self.gather(copy, spread)
+                }
+                None => {
+                    let map = self.intern(map);
+                    self.share(Op::Gather(source, map), len)
+                }
+            },
         }
+    }
+
+    /// An equal node that is no gather, so that gathers from it are not merged with any before it.
+    fn copy(&mut self, node: NodeId) -> NodeId {
+        let same = self.intern(Map::range(0..self.len(node)));
+        self.share(Op::Sum(vec![(node, same)]), self.len(node))
     }
 
     pub fn sum(&mut self, len: usize, mut terms: Vec<(NodeId, Map)>) -> NodeId {
@@ -239,14 +275,18 @@ impl Graph {
             }
             return self.constant(total);
         }
+        terms = terms.into_iter().map(|(node, map)| self.summed_first(node, &map).unwrap_or((node, map))).collect();
         if let [(node, map)] = &terms[..] {
             if map.is_identity(len) {
                 return *node;
             }
             // A common factor is cheaper to apply to the total.
-            if let Op::Binary(Binary::Mul, c, x) = *self.op(*node)
-                && let Some(factor) = self.uniform(c).filter(|c| c.is_finite() && len < map.len())
-            {
+            let common = match *self.op(*node) {
+                Op::Unary(Unary::Neg, x) => Some((-1.0, x)),
+                Op::Binary(Binary::Mul, c, x) => self.uniform(c).filter(|c| c.is_finite()).zip(Some(x)),
+                _ => None,
+            };
+            if let Some((factor, x)) = common.filter(|_| len < map.len()) {
                 let (factor, total) = (self.fill(factor, 1), self.sum(len, vec![(x, map.clone())]));
                 return self.binary(Binary::Mul, factor, total);
             }

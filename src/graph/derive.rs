@@ -6,6 +6,7 @@ use std::f64::consts::TAU;
 use smallvec::SmallVec;
 
 use super::build::Memo;
+use super::factors::is_wide;
 use super::{Binary, Graph, Map, NodeId, NodeSet, Op, Unary};
 
 impl Graph {
@@ -48,8 +49,8 @@ impl Graph {
             (Op::Binary(Mul | Scale, _, other), 0) | (Op::Binary(Mul | Scale, other, _), _) => other,
             (Op::Binary(Div, _, b), _) => {
                 let reciprocal = self.unary(Unary::Recip, b);
-                let shrunk = self.binary(Scale, change, reciprocal);
-                let product = if k == 0 { return shrunk } else { self.binary(Scale, shrunk, node) };
+                let shrunk = self.scaled(change, reciprocal);
+                let product = if k == 0 { return shrunk } else { self.scaled(shrunk, node) };
                 return self.unary(Unary::Neg, product);
             }
             (Op::Binary(Min, a, b) | Op::Binary(Max, b, a), _) => {
@@ -59,7 +60,13 @@ impl Graph {
             (Op::Select(condition, ..), 1 | 2) => return either(self, condition, k == 1),
             _ => zero,
         };
-        self.binary(Scale, change, slope)
+        self.scaled(change, slope)
+    }
+
+    /// `change` times the slope of a product of a node with itself.
+    fn chain_square(&mut self, node: NodeId, change: NodeId) -> NodeId {
+        let (once, two) = (self.chain(node, 0, change), self.fill(2.0, self.len(node)));
+        self.scaled(once, two)
     }
 
     /// The derivative of `y = op(x)`.
@@ -106,15 +113,19 @@ impl Graph {
         parts.into_iter().fold(zero, |total, part| self.binary(Binary::Add, total, part))
     }
 
-    /// A product of two broadcasts, which a sum turns into a contraction only if it meets it directly.
-    fn is_outer_product(&self, node: NodeId) -> bool {
+    /// A product that is best summed by itself, as a contraction: one of two broadcasts, or one in a wide sum.
+    fn is_contracted(&self, node: NodeId, map: &Map) -> bool {
         let spread = |x| self.through_gather(x).1.is_some_and(|map| self.map(map).single().is_none());
-        matches!(*self.op(node), Op::Binary(op, a, b) if op.is_product() && spread(a) && spread(b))
+        match *self.op(node) {
+            Op::Unary(Unary::Neg, inner) => is_wide(map) && self.is_contracted(inner, map),
+            Op::Binary(op, a, b) => op.is_product() && (is_wide(map) || (spread(a) && spread(b))),
+            _ => false,
+        }
     }
 
-    /// Terms for a sum through `map`: outer products one by one, and all else added first.
+    /// Terms for a sum through `map`: contractions one by one, and all else added first.
     fn terms(&mut self, parts: Vec<NodeId>, map: &Map) -> Vec<(NodeId, Map)> {
-        let (mut apart, rest): (Vec<_>, Vec<_>) = parts.into_iter().partition(|&part| self.is_outer_product(part));
+        let (mut apart, rest): (Vec<_>, Vec<_>) = parts.into_iter().partition(|&part| self.is_contracted(part, map));
         apart.push(self.add_all(map.len(), rest));
         apart.into_iter().map(|part| (part, map.clone())).collect()
     }
@@ -155,9 +166,8 @@ impl Reverse<'_> {
                     parts.extend(terms.iter().filter(|term| term.0 == node).map(|t| graph.gather_by(adjoint, t.1)));
                 }
                 Op::Binary(op, a, b) if op.is_product() && a == b => {
-                    let (adjoint, two) = (self.adjoint(graph, user), graph.fill(2.0, 1));
-                    let twice = graph.binary(Binary::Mul, two, adjoint);
-                    parts.push(graph.chain(user, 0, twice));
+                    let adjoint = self.adjoint(graph, user);
+                    parts.push(graph.chain_square(user, adjoint));
                 }
                 op => {
                     let adjoint = self.adjoint(graph, user);
@@ -199,6 +209,10 @@ impl Tangent<'_> {
                 let change = self.of(graph, source);
                 vec![graph.gather_by(change, map)]
             }
+            Op::Binary(op, a, b) if op.is_product() && a == b => {
+                let change = self.of(graph, a);
+                vec![graph.chain_square(node, change)]
+            }
             Op::Select(condition, a, b) => {
                 let (a, b) = (self.of(graph, a), self.of(graph, b));
                 vec![graph.select(condition, a, b)]
@@ -206,7 +220,8 @@ impl Tangent<'_> {
             Op::Sum(terms) => {
                 let mut all = Vec::new();
                 for (term, map) in terms {
-                    let split = graph.is_outer_product(term) && self.seeds.iter().all(|seed| seed.0 != term);
+                    let split =
+                        graph.is_contracted(term, graph.map(map)) && self.seeds.iter().all(|seed| seed.0 != term);
                     let parts = if split { self.parts(graph, term) } else { vec![self.of(graph, term)] };
                     all.extend(graph.terms(parts, &graph.map(map).clone()));
                 }

@@ -103,8 +103,35 @@ impl Map {
         if let Some(index) = self.single() {
             return Map::repeat(index, first.len());
         }
+        if let Some(composed) = self.after_strided(first) {
+            return composed;
+        }
         let own = self.indices();
         Map::of(first.indices().iter().map(|&i| own[i as usize]).collect())
+    }
+
+    /// The same without listing the indices, if each loop of `first` runs along whole loops of this map.
+    fn after_strided(&self, first: &Map) -> Option<Map> {
+        let (Map::Strided { loops: own, .. }, Map::Strided { offset, loops }) = (self, first) else { return None };
+        // A position is a number with one digit for each of `own`. No digit may carry into the next.
+        let blocks: SmallVec<[usize; 4]> = (0..own.len()).map(|j| own[j + 1..].iter().map(|l| l.0).product()).collect();
+        let mut highest: SmallVec<[usize; 4]> = (0..own.len()).map(|j| offset / blocks[j] % own[j].0).collect();
+        let mut composed = Loops::new();
+        for &(mut count, mut stride) in loops.iter().rev() {
+            while count > 1 && stride > 0 {
+                let j = blocks.iter().position(|&block| block <= stride).filter(|&j| stride % blocks[j] == 0)?;
+                let step = stride / blocks[j];
+                let turns = count.min(own[j].0.div_ceil(step));
+                highest[j] += (turns - 1) * step;
+                if turns < 2 || count % turns != 0 || highest[j] >= own[j].0 {
+                    return None;
+                }
+                composed.push((turns, step * own[j].1));
+                (count, stride) = (count / turns, stride * turns);
+            }
+            composed.push((count, 0));
+        }
+        Some(Map::strided(self.at(*offset), composed.into_iter().rev()))
     }
 
     /// The first index, if the rest follow it one by one.
@@ -126,36 +153,20 @@ impl Map {
     pub fn is_identity(&self, len: usize) -> bool {
         self.contiguous() == Some(0) && self.len() == len
     }
-}
 
-/// One loop of a nest that walks three maps together.
-#[derive(Clone, Copy, Debug)]
-pub struct SharedLoop {
-    pub count: usize,
-    pub strides: [usize; 3],
-}
-
-/// The offsets of three equally long maps, and one loop nest (outermost first) that walks them all.
-pub fn shared_loops(maps: [&Map; 3]) -> Option<([usize; 3], Vec<SharedLoop>)> {
-    let mut offsets = [0; 3];
-    let mut rest: [Loops; 3] = Default::default();
-    for (k, map) in maps.into_iter().enumerate() {
-        let Map::Strided { offset, loops } = map else { return None };
-        (offsets[k], rest[k]) = (*offset, loops.clone());
-    }
-    let mut nest = Vec::new();
-    while let Some(count) = rest.iter().filter_map(|loops| loops.last().map(|l| l.0)).min() {
-        let mut strides = [0; 3];
-        for (k, loops) in rest.iter_mut().enumerate() {
-            let (own, stride) = loops.pop()?;
-            strides[k] = stride;
-            if own % count != 0 {
-                return None;
-            } else if own > count {
-                loops.push((own / count, stride * count));
-            }
+    /// How often the loops of stride 0 visit each index.
+    pub fn repeats(&self) -> usize {
+        match self {
+            Map::Strided { loops, .. } => loops.iter().filter(|l| l.1 == 0).map(|l| l.0).product(),
+            Map::List(_) => 1,
         }
-        nest.insert(0, SharedLoop { count, strides });
     }
-    Some((offsets, nest))
+
+    /// True only if it reaches every element of an array of this length.
+    pub fn covers(&self, len: usize) -> bool {
+        let Map::Strided { offset: 0, loops } = self else { return false };
+        let mut moving: Loops = loops.iter().copied().filter(|l| l.1 > 0).collect();
+        moving.sort_unstable_by_key(|l| l.1);
+        moving.iter().try_fold(1, |block, l| (l.1 == block).then_some(block * l.0)) == Some(len)
+    }
 }

@@ -9,8 +9,10 @@ mod array;
 mod build;
 mod derive;
 mod elements;
+mod factors;
 mod kernels;
 mod map;
+mod nest;
 mod ops;
 mod order;
 mod plain;
@@ -20,6 +22,7 @@ mod sparsity;
 mod special;
 #[cfg(test)]
 mod tests;
+mod unroll;
 
 use std::sync::Arc;
 
@@ -160,7 +163,10 @@ impl Graph {
         let mut found: Vec<NodeId> = used
             .flat_map(|node| self.op(node).operands())
             .filter(|&node| !varying.contains(node))
-            .map(|node| self.through_gather(node).0)
+            .map(|node| match self.through_gather(node) {
+                (source, Some(map)) if matches!(self.map(map), Map::Strided { .. }) => source,
+                _ => node,
+            })
             .collect();
         found.sort();
         found.dedup();

@@ -1,10 +1,8 @@
 //! The order of evaluation. Cycles are found, and unrolled into pieces that each need only earlier pieces.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
-
+use super::unroll::{Access, Event, Flow, unroll};
 use super::{Graph, NodeId, Op};
 
 /// Elements that depend on themselves: the nodes of the cycle, each with its first element that cannot be computed.
@@ -60,10 +58,38 @@ pub(super) fn pieces(graph: &Graph, outputs: &[NodeId]) -> Result<Vec<Piece>, Ci
     for unit in units(graph, outputs, |_| false) {
         match unit {
             Unit::Node(node) => all.push((node, 0..graph.len(node))),
-            Unit::Cycle(members) => all.extend(unroll(graph, &members, |_| 1)?),
+            Unit::Cycle(members) => all.extend(cycle_pieces(graph, &members)?),
         }
     }
     Ok(all)
+}
+
+/// `members` are sorted.
+fn cycle_pieces(graph: &Graph, members: &[NodeId]) -> Result<Vec<Piece>, Circular> {
+    let access = |node: NodeId, map| members.binary_search(&node).ok().map(|array| Access { array, start: 0, map });
+    let mut flows = Vec::new();
+    for (array, &node) in members.iter().enumerate() {
+        let (len, write) = (graph.len(node), Access { array, start: 0, map: None });
+        match *graph.op(node) {
+            Op::Gather(source, map) => {
+                flows.push(Flow { len, write, reads: access(source, Some(graph.map(map))).into_iter().collect() });
+            }
+            Op::Sum(ref terms) => flows.extend(terms.iter().filter_map(|&(term, map)| {
+                let write = Access { map: Some(graph.map(map)), ..write };
+                Some(Flow { len: graph.len(term), write, reads: vec![access(term, None)?] })
+            })),
+            ref op => {
+                let reads = op.operands().into_iter().filter_map(|operand| access(operand, None)).collect();
+                flows.push(Flow { len, write, reads });
+            }
+        }
+    }
+    let lens: Vec<usize> = members.iter().map(|&node| graph.len(node)).collect();
+    let piece = |event| if let Event::Ready(array, range) = event { Some((members[array], range)) } else { None };
+    match unroll(&lens, &flows) {
+        Ok(events) => Ok(events.into_iter().filter_map(piece).collect()),
+        Err(waiting) => Err(Circular(waiting.into_iter().map(|(array, i)| (members[array], i)).collect())),
+    }
 }
 
 impl Graph {
@@ -71,114 +97,4 @@ impl Graph {
     pub fn verify_order(&self, outputs: &[NodeId]) -> Result<(), Circular> {
         pieces(self, outputs).map(drop)
     }
-}
-
-/// What an element of a node in a cycle waits for. Operands are places in the list of members.
-enum Waits<'a> {
-    Same(Vec<usize>),
-    Gathered(usize, Cow<'a, [u32]>),
-    /// How many terms of each element are still to come.
-    Terms(Vec<u32>),
-}
-
-struct Member<'a> {
-    waits: Waits<'a>,
-    /// The sums in the cycle that this node is a term of.
-    feeds: Vec<(usize, Cow<'a, [u32]>)>,
-    done: Vec<bool>,
-    /// All outside this range is done.
-    rest: Range<usize>,
-}
-
-/// Sweeps the cycle, taking from either end of each node all that is ready. With time as the outermost axis that is
-/// one step a sweep. Pieces end at multiples of `grain` unless nothing else can be done.
-pub(super) fn unroll(graph: &Graph, nodes: &[NodeId], grain: impl Fn(NodeId) -> usize) -> Result<Vec<Piece>, Circular> {
-    let mut members = members(graph, nodes);
-    let grains: Vec<usize> = nodes.iter().map(|&node| grain(node)).collect();
-    let mut pieces = Vec::new();
-    let mut stuck = false;
-    while members.iter().any(|member| !member.rest.is_empty()) {
-        let before = pieces.len();
-        for k in 0..nodes.len() {
-            let found = if stuck { ready_anywhere(&members, k) } else { ready_at_ends(&members, k, grains[k]) };
-            for range in found.into_iter().filter(|range| !range.is_empty()) {
-                finish(&mut members, k, range.clone());
-                pieces.push((nodes[k], range));
-            }
-        }
-        if stuck && pieces.len() == before {
-            let waiting = nodes.iter().zip(&members).filter(|(_, member)| !member.rest.is_empty());
-            return Err(Circular(waiting.map(|(&node, member)| (node, member.rest.start)).collect()));
-        }
-        stuck = pieces.len() == before;
-    }
-    Ok(pieces)
-}
-
-fn members<'a>(graph: &'a Graph, nodes: &[NodeId]) -> Vec<Member<'a>> {
-    let place: FxHashMap<NodeId, usize> = nodes.iter().enumerate().map(|(k, &node)| (node, k)).collect();
-    let mut feeds = vec![Vec::new(); nodes.len()];
-    let mut waits = Vec::new();
-    for (k, &node) in nodes.iter().enumerate() {
-        waits.push(match graph.op(node) {
-            Op::Gather(source, map) => Waits::Gathered(place[source], graph.map(*map).indices()),
-            Op::Sum(terms) => {
-                let mut counts = vec![0; graph.len(node)];
-                for (term, map) in terms.iter().filter(|term| place.contains_key(&term.0)) {
-                    let targets = graph.map(*map).indices();
-                    targets.iter().for_each(|&i| counts[i as usize] += 1);
-                    feeds[place[term]].push((k, targets));
-                }
-                Waits::Terms(counts)
-            }
-            op => Waits::Same(op.operands().iter().filter_map(|operand| place.get(operand).copied()).collect()),
-        });
-    }
-    let lens = nodes.iter().map(|&node| graph.len(node));
-    let parts = waits.into_iter().zip(feeds).zip(lens);
-    parts.map(|((waits, feeds), len)| Member { waits, feeds, done: vec![false; len], rest: 0..len }).collect()
-}
-
-/// How many of `elements`, taken in order, are ready and not done.
-fn count_ready(members: &[Member], k: usize, elements: impl Iterator<Item = usize>) -> usize {
-    let open = elements.take_while(|&i| !members[k].done[i]);
-    match &members[k].waits {
-        Waits::Same(operands) => open.take_while(|&i| operands.iter().all(|&j| members[j].done[i])).count(),
-        Waits::Gathered(source, map) => open.take_while(|&i| members[*source].done[map[i] as usize]).count(),
-        Waits::Terms(counts) => open.take_while(|&i| counts[i] == 0).count(),
-    }
-}
-
-fn ready_at_ends(members: &[Member], k: usize, grain: usize) -> Vec<Range<usize>> {
-    let rest = members[k].rest.clone();
-    let front = rest.start + count_ready(members, k, rest.clone());
-    if front == rest.end {
-        return vec![rest];
-    }
-    let back = rest.end - count_ready(members, k, rest.clone().rev());
-    vec![rest.start..front / grain * grain, back.next_multiple_of(grain)..rest.end]
-}
-
-fn ready_anywhere(members: &[Member], k: usize) -> Vec<Range<usize>> {
-    let (mut found, Range { mut start, end }) = (Vec::new(), members[k].rest.clone());
-    while start < end {
-        let count = count_ready(members, k, start..end);
-        found.extend((count > 0).then_some(start..start + count));
-        start += count + 1;
-    }
-    found
-}
-
-fn finish(members: &mut [Member], k: usize, range: Range<usize>) {
-    let feeds = std::mem::take(&mut members[k].feeds);
-    for (sum, targets) in &feeds {
-        if let Waits::Terms(counts) = &mut members[*sum].waits {
-            targets[range.clone()].iter().for_each(|&i| counts[i as usize] -= 1);
-        }
-    }
-    let member = &mut members[k];
-    member.feeds = feeds;
-    member.done[range].fill(true);
-    member.rest.start += member.done[member.rest.clone()].iter().take_while(|&&done| done).count();
-    member.rest.end -= member.done[member.rest.clone()].iter().rev().take_while(|&&done| done).count();
 }

@@ -44,7 +44,7 @@ fn check(graph: &mut Graph, output: NodeId, input: NodeId, rng: &mut StdRng) {
     let gradient = graph.gradient(output, &[input])[0];
     let product = graph.tangent(&[gradient], &[(input, direction)])[0];
     let stages = [vec![output], vec![gradient], graph.invariants(&[product], &[direction]), vec![product]];
-    let program = Program::compile(graph, &stages).unwrap();
+    let program = Program::compile(graph, &stages);
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     for processor in Processor::available() {
         let mut machine = Machine::on(&program, processor);
@@ -71,7 +71,7 @@ fn with_input(len: usize, seed: u64, build: impl for<'g> FnOnce(Array<'g>, &mut 
 
 #[test]
 fn every_operation_at_every_tail_length() {
-    for n in (1..=17).chain([1600]) {
+    for n in (1..=17).chain([3201]) {
         for op in UNARY {
             with_input(n, 1, |x, _| x.unary(op));
         }
@@ -142,6 +142,71 @@ fn random_graphs() {
     }
 }
 
+/// Arrays over random subsets of three axes, as a spec has them: spread, multiplied and summed along axes.
+#[test]
+fn random_formulas_over_axes() {
+    for seed in 0..150 {
+        let axes = [[5, 7, 9], [3, 33, 4], [2, 17, 101], [40, 2, 6]][seed as usize % 4];
+        let len = |set: usize| (0..3).filter(|k| set >> k & 1 == 1).map(|k| axes[k]).product::<usize>();
+        // From the cells of the axes in `set` to those of its subset `part`, which may be stored transposed.
+        let onto = |set: usize, part: usize, transposed: bool| {
+            let inner = |k: usize| if transposed { (1 << k) - 1 } else { 6 << k };
+            let stride = |k: usize| (part >> k & 1) * len(part & inner(k));
+            Map::strided(0, (0..3).filter(|k| set >> k & 1 == 1).map(|k| (axes[k], stride(k))))
+        };
+        with_input(12, seed, |x, rng| {
+            let mut pool: Vec<_> =
+                (0..8).map(|set| (set, x.gather(random_map(rng, len(set), 12)).unary(Unary::Sin))).collect();
+            for _ in 0..10 {
+                let (first, second) = (pool[rng.random_range(0..pool.len())], pool[pool.len() - 1]);
+                let set = first.0 | second.0 | rng.random_range(0..8);
+                let [a, b] = [first, second].map(|(own, array)| array.gather(onto(set, own, rng.random_bool(0.2))));
+                let part = set & rng.random_range(0..8);
+                pool.push(match rng.random_range(0..6) {
+                    0 => (set, a * b),
+                    1 => (set, (-(0.5 * (a - b).square() + a)).exp() * 0.3),
+                    2 => (set, a - a * b / (2.0 + a.square())),
+                    _ => {
+                        (part, (-(a * b)).scatter(len(part), onto(set, part, seed % 3 == 0)) / len(set & !part) as f64)
+                    }
+                });
+            }
+            pool[17].1.square() + pool[13].1.total() / pool[13].1.len() as f64
+        });
+    }
+}
+
+#[test]
+fn maps_compose_as_their_indices_do() {
+    let mut rng = StdRng::seed_from_u64(0);
+    let mut random = |most: usize| {
+        let loops: Vec<_> = (0..3).map(|_| (rng.random_range(1..5), rng.random_range(0..most))).collect();
+        Map::strided(rng.random_range(0..most), loops)
+    };
+    for _ in 0..20_000 {
+        let (second, first) = (random(20), random(7));
+        if first.indices().iter().all(|&i| (i as usize) < second.len()) {
+            assert_eq!(
+                second.after(&first),
+                Map::of(first.indices().iter().map(|&i| second.at(i as usize) as u32).collect())
+            );
+        }
+    }
+}
+
+#[test]
+fn a_recurrence_along_an_inner_axis() {
+    for (from, to) in [(0, 1), (1, 0)] {
+        with_input(30, 0, |x, _| {
+            let (state, all_but_one) = (Array::new(x.graph, |graph| graph.recur(30)), [(6, 5), (4, 1)]);
+            let next = state.gather(Map::strided(from, all_but_one)).scatter(30, Map::strided(to, all_but_one));
+            let definition = next.unary(Unary::Sin) * x + x;
+            x.graph.borrow_mut().bind(state.id, definition.id);
+            state
+        });
+    }
+}
+
 #[test]
 fn random_recurrences_forward_and_backward() {
     for seed in 0..120 {
@@ -183,7 +248,7 @@ fn an_element_that_needs_itself_is_refused() {
     let reversed = graph.gather(state, Map::of(vec![2, 1, 0]));
     let definition = graph.unary(Unary::Exp, reversed);
     graph.bind(state, definition);
-    assert_eq!(Program::compile(&graph, &[vec![state]]).unwrap_err().0[0], (state, 0));
+    assert_eq!(graph.verify_order(&[state]).unwrap_err().0[0], (state, 0));
 }
 
 #[test]
@@ -206,7 +271,7 @@ fn vector_exp_and_ln_match_the_standard_library() {
         let mut graph = Graph::default();
         let x = graph.input(points.len());
         let y = graph.unary(op, x);
-        let program = Program::compile(&graph, &[vec![y]]).unwrap();
+        let program = Program::compile(&graph, &[vec![y]]);
         for processor in Processor::available() {
             let mut machine = Machine::on(&program, processor);
             machine.set(x, &points);

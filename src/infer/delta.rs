@@ -2,10 +2,9 @@
 //! is the total slope in the fixed effects, with the random ones following their mode.
 
 use super::identify::Identified;
-use super::joint::compile;
 use super::matrix::{Factor, add_scaled, dot};
 use super::{Point, Problem};
-use crate::graph::{Graph, LinearPredictors, Machine, NodeId, jacobian_pattern};
+use crate::graph::{Graph, LinearPredictors, Machine, NodeId, Program, jacobian_pattern};
 
 /// A node that is linear in some inputs, with all else worked out once at a point.
 struct Linearised {
@@ -15,7 +14,7 @@ struct Linearised {
 
 impl Linearised {
     fn new(graph: &Graph, problem: &Problem, at: &Point, output: NodeId, inputs: &[NodeId]) -> Self {
-        let mut machine = Machine::new(&compile(graph, &[graph.invariants(&[output], inputs), vec![output]]));
+        let mut machine = Machine::new(&Program::compile(graph, &[graph.invariants(&[output], inputs), vec![output]]));
         machine.set(problem.fixed, &at.fixed);
         machine.set(problem.random, &at.random);
         machine.run(0);

@@ -7,7 +7,7 @@ use std::time::Instant;
 use num_dual::Dual64;
 use rand::RngExt;
 
-use super::joint::{FirstOrder, SecondOrder, compile};
+use super::joint::{FirstOrder, SecondOrder};
 use super::laplace::{Laplace, Plan};
 use super::matrix::dot;
 use super::search::stream;
@@ -104,7 +104,7 @@ impl Fitter {
     /// The joint objective, the derived quantities and the watched nodes exactly at each point, with no gradient.
     pub fn values(&self, points: &[Point]) -> Vec<Evaluation> {
         let (problem, mut machine) = (&self.problem, None);
-        let program = || self.values.get_or_init(|| compile(&problem.graph, &[outputs(problem)]));
+        let program = || self.values.get_or_init(|| Program::compile(&problem.graph, &[outputs(problem)]));
         let evaluate = |point: &Point| {
             let machine = machine.get_or_insert_with(|| Machine::new(program()));
             machine.set(problem.fixed, &point.fixed);

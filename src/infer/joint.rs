@@ -4,15 +4,10 @@ use std::sync::Arc;
 
 use super::Problem;
 use super::matrix::{Colouring, Pattern, Symmetric};
-use crate::graph::{Graph, Machine, NodeId, Program, hessian_pattern};
+use crate::graph::{Machine, NodeId, Program, hessian_pattern};
 
 /// With fewer parameters than this, looking for sparsity costs more than it can save.
 const FEW: usize = 120;
-
-/// For graphs derived from a problem that `Fitter::new` has accepted.
-pub fn compile(graph: &Graph, stages: &[Vec<NodeId>]) -> Arc<Program> {
-    Program::compile(graph, stages).expect("derivatives add no circularity")
-}
 
 /// The joint objective, and its gradient in the fixed and the random effects.
 pub struct FirstOrder {
@@ -26,7 +21,7 @@ impl FirstOrder {
     pub fn new(problem: &Problem) -> FirstOrder {
         let (mut graph, inputs) = (problem.graph.clone(), [problem.fixed, problem.random]);
         let gradients = graph.gradient(problem.objective, &inputs);
-        let program = compile(&graph, &[vec![problem.objective], gradients.clone()]);
+        let program = Program::compile(&graph, &[vec![problem.objective], gradients.clone()]);
         FirstOrder { program, inputs, objective: problem.objective, gradients }
     }
 
@@ -74,7 +69,7 @@ impl SecondOrder {
             sparse.filter(|sparse| sparse.1.is_sparse()).unwrap_or_else(|| (Colouring::dense(n), Pattern::dense(n)));
         let (gradient, direction) = (graph.gradient(problem.objective, &[fixed])[0], graph.input(n));
         let product = graph.tangent(&[gradient], &[(fixed, direction)])[0];
-        let program = compile(&graph, &[graph.invariants(&[product], &[direction]), vec![product]]);
+        let program = Program::compile(&graph, &[graph.invariants(&[product], &[direction]), vec![product]]);
         SecondOrder { program, fixed, direction, product, colouring, pattern }
     }
 

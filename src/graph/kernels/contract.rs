@@ -1,86 +1,117 @@
-//! `out += a * b` over a nest of strided loops: matrix products, and sums of products along an axis.
+//! `out += a * b` over three strided loops: matrix products, and sums along an axis.
+
+use std::ops::Range;
 
 use super::lanes::Lanes;
-use super::math::scale;
-use crate::graph::map::SharedLoop;
+use crate::graph::Binary;
+use crate::graph::nest::{Loop, SLOTS};
 
-/// Strides and offsets are those of `a`, `b` and `out`, in that order.
-#[derive(Clone, Debug)]
+/// Addresses and steps are those of `out`, `a` and `b`.
+#[derive(Clone, Copy, Debug)]
 pub struct Contraction {
-    /// Run in vectors. `a` has stride 1 along it, and `b` and `out` have 0 or 1. It may have a count of 1.
-    vector: SharedLoop,
-    /// Summed in registers: `out` has stride 0 along it.
-    summed: SharedLoop,
-    outer: Vec<[u32; 3]>,
-    swapped: bool,
+    at: [u32; 3],
+    /// The length of the loop that runs in vectors, along which `a` has stride 1.
+    n: u32,
+    /// Whether `out` and `b` move along it too.
+    out_moves: bool,
+    b_moves: bool,
+    /// The count of the loop that is summed in registers, and the steps of `a` and `b`.
+    summed: [u32; 3],
+    outer: u32,
+    steps: [u32; 3],
     zero_wins: bool,
+    /// It sets `out`, and does not add to it.
+    fresh: bool,
 }
 
+/// `a` and `b`
+type Factors = [*const f64; 2];
+
 impl Contraction {
-    pub fn new(mut loops: Vec<SharedLoop>, zero_wins: bool) -> Contraction {
-        let mut take = |suits: fn([usize; 3]) -> bool, otherwise| {
-            let longest = (0..loops.len()).filter(|&k| suits(loops[k].strides)).max_by_key(|&k| loops[k].count);
-            longest.map_or(SharedLoop { count: 1, strides: otherwise }, |k| loops.remove(k))
-        };
-        let mut vector = take(|[a, b, out]| a.max(b) == 1 && out <= 1, [1, 1, 1]);
-        let mut summed = take(|strides| strides[2] == 0, [0; 3]);
-        let swapped = vector.strides[0] == 0;
-        if swapped {
-            loops.iter_mut().chain([&mut vector, &mut summed]).for_each(|l| l.strides.swap(0, 1));
+    /// Along the vector loop no stride is above 1, and a factor has 1. Along the summed loop `out` has 0.
+    pub fn new(mut at: [usize; SLOTS], mut loops: [Loop; 3], zero_wins: bool, fresh: bool) -> Contraction {
+        let [vector, _, outer] = loops.map(|l| l.strides);
+        if vector[1] == 0 || (vector[2] == 1 && outer[1] == 0) {
+            loops.iter_mut().map(|l| &mut l.strides).chain([&mut at]).for_each(|slots| slots.swap(1, 2));
         }
-        let mut outer = vec![[0; 3]];
-        for SharedLoop { count, strides } in loops {
-            let step = |at: [u32; 3], k: usize| [0, 1, 2].map(|j| at[j] + (k * strides[j]) as u32);
-            outer = outer.into_iter().flat_map(|at| (0..count).map(move |k| step(at, k))).collect();
+        let [vector, summed, outer] = loops;
+        Contraction {
+            at: [0, 1, 2].map(|slot| at[slot] as u32),
+            n: vector.count as u32,
+            out_moves: vector.strides[0] == 1,
+            b_moves: vector.strides[2] == 1,
+            summed: [summed.count, summed.strides[1], summed.strides[2]].map(|own| own as u32),
+            outer: outer.count as u32,
+            steps: [0, 1, 2].map(|slot| outer.strides[slot] as u32),
+            zero_wins,
+            fresh,
         }
-        Contraction { vector, summed, outer, swapped, zero_wins }
     }
 
-    /// How far beyond their starts `a`, `b` and `out` are touched.
-    pub fn extents(&self) -> [usize; 3] {
-        let inner = |j: usize| [self.vector, self.summed].iter().map(|l| (l.count - 1) * l.strides[j]).sum::<usize>();
-        let [a, b, out] =
-            [0, 1, 2].map(|j| self.outer.iter().map(|at| at[j] as usize).max().unwrap_or(0) + inner(j) + 1);
-        if self.swapped { [b, a, out] } else { [a, b, out] }
+    /// One past the last address that it uses.
+    pub(super) fn reach(&self) -> usize {
+        let last = |count: u32, step: u32| (count as usize - 1) * step as usize;
+        let end = |slot: usize, moves: bool, summed_step: u32| {
+            let inner = last(self.n, moves.into()) + last(self.summed[0], summed_step);
+            self.at[slot] as usize + last(self.outer, self.steps[slot]) + inner + 1
+        };
+        end(0, self.out_moves, 0).max(end(1, true, self.summed[1])).max(end(2, self.b_moves, self.summed[2]))
     }
 
     #[inline(always)]
-    pub(super) unsafe fn run<V: Lanes>(&self, a: *const f64, b: *const f64, out: *mut f64) {
-        let (a, b) = if self.swapped { (b, a) } else { (a, b) };
+    pub(super) unsafe fn run<V: Lanes>(&self, memory: *mut f64) {
         unsafe {
-            match self.vector.strides {
-                [_, 0, 1] => self.along::<V, true>(a, b, out),
-                [_, _, 1] => self.along::<V, false>(a, b, out),
-                [_, 0, _] => self.across::<V, true>(a, b, out),
-                _ => self.across::<V, false>(a, b, out),
+            match (self.out_moves, self.b_moves) {
+                (true, true) => self.along::<V, true>(memory),
+                (true, false) => self.along::<V, false>(memory),
+                (false, true) => self.across::<V, true>(memory),
+                (false, false) => self.across::<V, false>(memory),
             }
         }
     }
 
+    /// The output and the factors at one turn of the outer loop.
+    #[inline(always)]
+    fn turn(&self, memory: *mut f64, turn: usize) -> (*mut f64, Factors) {
+        let at = |slot: usize| memory.wrapping_add(self.at[slot] as usize + turn * self.steps[slot] as usize);
+        (at(0), [at(1), at(2)])
+    }
+
+    /// The factors at one turn of the summed loop.
+    #[inline(always)]
+    fn term(&self, [a, b]: Factors, k: usize) -> Factors {
+        [a.wrapping_add(k * self.summed[1] as usize), b.wrapping_add(k * self.summed[2] as usize)]
+    }
+
     /// The vector runs along the output.
     #[inline(always)]
-    unsafe fn along<V: Lanes, const SPLAT: bool>(&self, a: *const f64, b: *const f64, out: *mut f64) {
-        let n = self.vector.count;
+    unsafe fn along<V: Lanes, const MOVES: bool>(&self, memory: *mut f64) {
+        let n = self.n as usize;
         unsafe {
-            for at in &self.outer {
-                let (a, b, out) = (a.add(at[0] as usize), b.add(at[1] as usize), out.add(at[2] as usize));
+            for turn in 0..self.outer as usize {
+                let ((out, [a, b]), mut terms) = (self.turn(memory, turn), 0..self.summed[0] as usize);
+                // Zeros at either end are skipped: a pulse arrives in one step, and fish do not shrink.
+                if !MOVES && self.zero_wins {
+                    while !terms.is_empty() && *self.term([a, b], terms.start)[1] == 0.0 {
+                        terms.start += 1;
+                    }
+                    while !terms.is_empty() && *self.term([a, b], terms.end - 1)[1] == 0.0 {
+                        terms.end -= 1;
+                    }
+                }
                 let mut i = 0;
                 // Several vectors at once share each load of `b`, and hide each other's latency.
-                while n - i > V::N {
-                    let (a, b, out, left) = (a.add(i), if SPLAT { b } else { b.add(i) }, out.add(i), n - i);
+                while i < n {
+                    let (out, factors, left) = (out.add(i), [a.add(i), if MOVES { b.add(i) } else { b }], n - i);
                     i += match left.div_ceil(V::N) {
-                        2 => self.block::<V, SPLAT, 2>(a, b, out, left),
-                        3 | 6 => self.block::<V, SPLAT, 3>(a, b, out, left),
-                        5 => self.block::<V, SPLAT, 5>(a, b, out, left),
-                        _ => self.block::<V, SPLAT, 4>(a, b, out, left),
+                        1 => self.block::<V, MOVES, 1>(out, factors, terms.clone(), left),
+                        2 => self.block::<V, MOVES, 2>(out, factors, terms.clone(), left),
+                        3 => self.block::<V, MOVES, 3>(out, factors, terms.clone(), left),
+                        4 | 6 | 7 => self.block::<V, MOVES, 4>(out, factors, terms.clone(), left),
+                        5 | 10 => self.block::<V, MOVES, 5>(out, factors, terms.clone(), left),
+                        9 => self.block::<V, MOVES, 9>(out, factors, terms.clone(), left),
+                        _ => self.block::<V, MOVES, 8>(out, factors, terms.clone(), left),
                     };
-                }
-                if i + V::N == n {
-                    let sum = self.column::<V, SPLAT>(a.add(i), if SPLAT { b } else { b.add(i) }, V::N);
-                    V::load(out.add(i)).add(sum).store(out.add(i));
-                } else if i < n {
-                    let sum = self.column::<V, SPLAT>(a.add(i), if SPLAT { b } else { b.add(i) }, n - i);
-                    V::load(out.add(i)).add(sum).store_first(out.add(i), n - i);
                 }
             }
         }
@@ -88,96 +119,132 @@ impl Contraction {
 
     /// `U` vectors of the output, of which `left` elements remain. Gives the number that it has done.
     #[inline(always)]
-    unsafe fn block<V: Lanes, const SPLAT: bool, const U: usize>(
+    unsafe fn block<V: Lanes, const MOVES: bool, const U: usize>(
         &self,
-        a: *const f64,
-        b: *const f64,
         out: *mut f64,
+        factors: Factors,
+        terms: Range<usize>,
         left: usize,
     ) -> usize {
-        let SharedLoop { count, strides: [step_a, step_b, _] } = self.summed;
-        let lanes = |u: usize| if u + 1 < U { V::N } else { (left - u * V::N).min(V::N) };
+        let done = left.min(U * V::N);
+        let last = done - (U - 1) * V::N;
         unsafe {
             let mut sums = [V::splat(0.0); U];
-            for k in 0..count {
-                let (a, b) = (a.add(k * step_a), b.add(k * step_b));
-                for (u, sum) in sums.iter_mut().enumerate() {
-                    *sum = V::load(a.add(u * V::N)).mul_add(other::<V, SPLAT>(b, u * V::N), *sum);
+            let mut k = terms.start;
+            while k < terms.end {
+                let [a, b] = self.term(factors, k);
+                unrolled!(u in U => sums[u] = V::load(a.add(u * V::N)).mul_add(other::<V, MOVES>(b, u * V::N), sums[u]));
+                k += 1;
+            }
+            if self.zero_wins {
+                let mut all = sums[U - 1].only(V::first(last));
+                unrolled!(u in U - 1 => all = all.add(sums[u]));
+                if V::any(all.is_nan()) {
+                    (0..done).for_each(|i| self.put(out.add(i), self.careful(factors, i..i + 1)));
+                    return done;
                 }
             }
-            for (u, mut sum) in sums.into_iter().enumerate() {
-                let (i, lanes) = (u * V::N, lanes(u));
-                if self.zero_wins && V::any(V::select(V::first(lanes), sum, V::splat(0.0)).is_nan()) {
-                    sum = self.column::<V, SPLAT>(a.add(i), if SPLAT { b } else { b.add(i) }, lanes);
+            unrolled!(u in U => {
+                let (out, sum) = (out.add(u * V::N), sums[u]);
+                if u + 1 < U || last == V::N {
+                    (if self.fresh { sum } else { sum.add(V::load(out)) }).store(out);
+                } else {
+                    (if self.fresh { sum } else { sum.add(V::load_first(out, last)) }).store_first(out, last);
                 }
-                let total = V::load(out.add(i)).add(sum);
-                if lanes == V::N { total.store(out.add(i)) } else { total.store_first(out.add(i), lanes) }
-            }
+            });
         }
-        left.min(U * V::N)
+        done
     }
 
-    /// The vector is summed too.
+    /// The vector is summed too. Four sums at a time hide each other's latency.
     #[inline(always)]
-    unsafe fn across<V: Lanes, const SPLAT: bool>(&self, a: *const f64, b: *const f64, out: *mut f64) {
-        let (n, [step_a, step_b, _]) = (self.vector.count, self.summed.strides);
+    unsafe fn across<V: Lanes, const MOVES: bool>(&self, memory: *mut f64) {
+        let (n, outer, mut turn) = (self.n as usize, self.outer as usize, 0);
+        let [step_out, step_a, step_b] = [self.steps[0] as usize, self.steps[1] as usize, self.steps[2] as usize];
         unsafe {
-            let (zero, whole, tail) = (V::splat(0.0), n - n % V::N, V::first(n % V::N));
-            for at in &self.outer {
-                let (a, b, out) = (a.add(at[0] as usize), b.add(at[1] as usize), out.add(at[2] as usize));
-                let mut sum = zero;
-                for k in 0..self.summed.count {
-                    let (a, b) = (a.add(k * step_a), b.add(k * step_b));
-                    let mut row = V::select(tail, V::load(a.add(whole)).mul(other::<V, SPLAT>(b, whole)), zero);
-                    let mut i = 0;
-                    while i < whole {
-                        row = V::load(a.add(i)).mul_add(other::<V, SPLAT>(b, i), row);
-                        i += V::N;
-                    }
-                    sum = sum.add(row);
+            let (out, [_, b]) = self.turn(memory, 0);
+            if MOVES && self.zero_wins && step_b == 0 && self.summed[0] == 1 && (0..n).all(|i| *b.add(i) == 0.0) {
+                return (0..outer).for_each(|turn| self.put(out.add(turn * step_out), 0.0));
+            }
+            while turn + 4 <= outer {
+                let (out, [a, b]) = self.turn(memory, turn);
+                let totals = V::totals(match step_b {
+                    0 => self.dots::<V, MOVES, 4>([a, b], [step_a, 0], n),
+                    _ => self.dots::<V, MOVES, 4>([a, b], [step_a, step_b], n),
+                });
+                unrolled!(u in 4 => self.finish(out.add(u * step_out), totals[u], [a.add(u * step_a), b.add(u * step_b)]));
+                turn += 4;
+            }
+            while turn < outer {
+                let ((out, [a, b]), quarter) = (self.turn(memory, turn), n / (4 * V::N) * V::N);
+                let step_b = if MOVES { quarter } else { 0 };
+                let [mut sum] =
+                    self.dots::<V, MOVES, 1>([a.add(4 * quarter), b.add(4 * step_b)], [0; 2], n - 4 * quarter);
+                if quarter > 0 {
+                    let parts = self.dots::<V, MOVES, 4>([a, b], [quarter, step_b], quarter);
+                    sum = sum.add(parts[0].add(parts[1]).add(parts[2].add(parts[3])));
                 }
-                let mut total = sum.total();
-                if self.zero_wins && total.is_nan() {
-                    total = 0.0;
-                    for i in (0..n).step_by(V::N) {
-                        let lanes = (n - i).min(V::N);
-                        let part = self.column::<V, SPLAT>(a.add(i), if SPLAT { b } else { b.add(i) }, lanes);
-                        total += V::select(V::first(lanes), part, zero).total();
-                    }
-                }
-                *out += total;
+                self.finish(out, sum.total(), [a, b]);
+                turn += 1;
             }
         }
     }
 
-    /// One vector of products added over the summed loop. Zeros are looked for only if a NaN turns up.
+    /// `U` sums over `n` elements and the summed loop, whose factors are `steps` apart.
     #[inline(always)]
-    unsafe fn column<V: Lanes, const SPLAT: bool>(&self, a: *const f64, b: *const f64, lanes: usize) -> V {
-        let SharedLoop { count, strides: [step_a, step_b, _] } = self.summed;
+    unsafe fn dots<V: Lanes, const MOVES: bool, const U: usize>(
+        &self,
+        factors: Factors,
+        steps: [usize; 2],
+        n: usize,
+    ) -> [V; U] {
         unsafe {
-            let zero = V::splat(0.0);
-            let (mut even, mut odd, mut k) = (zero, zero, 0);
-            while k + 1 < count {
-                even = V::load(a.add(k * step_a)).mul_add(other::<V, SPLAT>(b.add(k * step_b), 0), even);
-                odd = V::load(a.add((k + 1) * step_a)).mul_add(other::<V, SPLAT>(b.add((k + 1) * step_b), 0), odd);
-                k += 2;
-            }
-            if k < count {
-                even = V::load(a.add(k * step_a)).mul_add(other::<V, SPLAT>(b.add(k * step_b), 0), even);
-            }
-            let mut sum = even.add(odd);
-            if self.zero_wins && V::any(V::select(V::first(lanes), sum, zero).is_nan()) {
-                sum = zero;
-                for k in 0..count {
-                    sum = sum.add(scale(V::load(a.add(k * step_a)), other::<V, SPLAT>(b.add(k * step_b), 0)));
+            let (mut sums, whole, tail) = ([V::splat(0.0); U], n - n % V::N, V::first(n % V::N));
+            for k in 0..self.summed[0] as usize {
+                let ([a, b], mut i) = (self.term(factors, k), 0);
+                while i < whole {
+                    unrolled!(u in U => {
+                        let b = other::<V, MOVES>(b.add(u * steps[1]), i);
+                        sums[u] = V::load(a.add(u * steps[0] + i)).mul_add(b, sums[u]);
+                    });
+                    i += V::N;
+                }
+                if whole < n {
+                    unrolled!(u in U => {
+                        let b = other::<V, MOVES>(b.add(u * steps[1]), i);
+                        sums[u] = sums[u].add(V::load(a.add(u * steps[0] + i)).mul(b).only(tail));
+                    });
                 }
             }
-            sum
+            sums
         }
+    }
+
+    /// Zeros are looked for only if a NaN turns up.
+    #[inline(always)]
+    unsafe fn finish(&self, out: *mut f64, total: f64, factors: Factors) {
+        let spoilt = total.is_nan() && self.zero_wins;
+        unsafe { self.put(out, if spoilt { self.careful(factors, 0..self.n as usize) } else { total }) }
+    }
+
+    #[inline(always)]
+    unsafe fn put(&self, out: *mut f64, total: f64) {
+        unsafe { *out = if self.fresh { total } else { *out + total } }
+    }
+
+    /// The sum over these elements of the vector loop and over the summed loop, with 0 beating NaN.
+    #[cold]
+    #[inline(never)]
+    unsafe fn careful(&self, factors: Factors, elements: Range<usize>) -> f64 {
+        let product = |[a, b]: Factors, i: usize| unsafe {
+            Binary::Scale.apply(*a.add(i), *b.add(if self.b_moves { i } else { 0 }))
+        };
+        let row = |k: usize| elements.clone().map(|i| product(self.term(factors, k), i)).sum::<f64>();
+        (0..self.summed[0] as usize).map(row).sum()
     }
 }
 
 #[inline(always)]
-unsafe fn other<V: Lanes, const SPLAT: bool>(b: *const f64, i: usize) -> V {
-    unsafe { if SPLAT { V::splat(*b) } else { V::load(b.add(i)) } }
+unsafe fn other<V: Lanes, const MOVES: bool>(b: *const f64, i: usize) -> V {
+    unsafe { if MOVES { V::load(b.add(i)) } else { V::splat(*b) } }
 }

@@ -47,7 +47,7 @@ pub unsafe fn exp<V: Lanes>(x: V) -> V {
         let r = k.mul_add(V::splat(-LN_2_LOW), k.mul_add(V::splat(-LN_2_HIGH), x));
         let two = V::splat(2.0);
         let doubled = r.mul(r).mul_add(polynomial(r, TAYLOR), r).mul_add(two, two);
-        let y = V::select(x.less(V::splat(-708.0)), V::splat(0.0), doubled.mul(shifted.shift_up()));
+        let y = doubled.mul(shifted.shift_up()).unless(x.less(V::splat(-708.0)));
         V::select(V::splat(709.8).less(x), V::splat(f64::INFINITY), y)
     }
 }
@@ -88,6 +88,6 @@ pub unsafe fn ln<V: Lanes>(x: V) -> V {
 pub unsafe fn scale<V: Lanes>(a: V, b: V) -> V {
     unsafe {
         let zero = V::splat(0.0);
-        V::select(V::or(a.equals(zero), b.equals(zero)), zero, a.mul(b))
+        a.mul(b).unless(V::or(a.equals(zero), b.equals(zero)))
     }
 }

@@ -4,46 +4,39 @@
 //! stores never write past it.
 #![allow(unsafe_code)]
 
+/// A short loop of constant length, whose variables then stay in registers.
+macro_rules! unrolled {
+    ($index:ident in $count:expr => $body:expr) => {{
+        let mut $index = 0;
+        while $index < $count {
+            $body;
+            $index += 1;
+        }
+    }};
+}
+
 mod contract;
+mod each;
 mod lanes;
 mod math;
 
 pub use contract::Contraction;
+pub use each::{Each, Kernel};
 use lanes::{Lanes, Portable};
-
-use super::{Binary, Unary};
 
 /// The widest vector, in doubles. Arrays start at multiples of it.
 pub const WIDTH: usize = 8;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kernel {
-    Copy,
-    Unary(Unary),
-    Binary(Binary),
-    Select,
-    /// `a * b + c`
-    MulAdd,
-    /// The same, where 0 beats NaN in the product.
-    ScaleAdd,
-    /// `out[0] = b[0] + the sum of a`
-    Total,
-    /// `n` pairs of addresses from `Code::pairs`, starting at `a`: `to = from`.
-    CopyPairs,
-    /// `to += from`
-    AddPairs,
-    /// Contraction number `c`.
-    Contract,
-}
-
 #[derive(Clone, Copy, Debug)]
-pub struct Instruction {
-    pub kernel: Kernel,
-    /// Bit `k` is set if operand `k` is a single number.
-    pub single: u8,
-    pub n: u32,
-    pub out: u32,
-    pub operands: [u32; 3],
+pub enum Instruction {
+    Each(Each),
+    Contract(Contraction),
+    /// `to = from` or `to += from`, for a stretch of `Code::pairs`.
+    Pairs {
+        add: bool,
+        start: u32,
+        end: u32,
+    },
 }
 
 #[derive(Debug, Default)]
@@ -51,7 +44,6 @@ pub struct Code {
     pub instructions: Vec<Instruction>,
     /// `[to, from]`
     pub pairs: Vec<[u32; 2]>,
-    pub contractions: Vec<Contraction>,
 }
 
 /// Code whose every access is known to lie within `reach` doubles.
@@ -62,22 +54,23 @@ pub struct Sealed {
 }
 
 impl Code {
-    pub fn seal(self) -> Sealed {
-        let mut reach = self.pairs.iter().flatten().max().map_or(0, |&last| last as usize + 1);
-        for &Instruction { kernel, single, n, out, operands } in &self.instructions {
-            let (n, out, [a, b, c]) = (n as usize, out as usize, operands.map(|address| address as usize));
-            let end = |k: usize| operands[k] as usize + if single >> k & 1 == 1 { 1 } else { n };
-            reach = reach.max(match kernel {
-                Kernel::CopyPairs | Kernel::AddPairs => self.pairs[a..a + n].len().min(1),
-                Kernel::Total => (a + n).max(b + 1).max(out + 1),
-                Kernel::Contract => {
-                    let [along_a, along_b, along_out] = self.contractions[c].extents();
-                    (a + along_a).max(b + along_b).max(out + along_out)
-                }
-                _ => (out + n).max(end(0)).max(end(1)).max(end(2)),
-            });
+    /// Leaves `pairs` empty.
+    pub fn push_pairs(&mut self, add: bool, pairs: &mut Vec<[u32; 2]>) {
+        if !pairs.is_empty() {
+            let start = self.pairs.len() as u32;
+            self.pairs.append(pairs);
+            self.instructions.push(Instruction::Pairs { add, start, end: self.pairs.len() as u32 });
         }
-        Sealed { code: self, reach: reach + WIDTH }
+    }
+
+    pub fn seal(self) -> Sealed {
+        let listed = self.pairs.as_flattened().iter().fold(0, |last, &address| address.max(last)) as usize + 1;
+        let reach = |instruction: &Instruction| match instruction {
+            Instruction::Each(each) => each.reach(),
+            Instruction::Contract(contraction) => contraction.reach(),
+            Instruction::Pairs { .. } => listed,
+        };
+        Sealed { reach: self.instructions.iter().map(reach).fold(0, usize::max) + WIDTH, code: self }
     }
 }
 
@@ -123,116 +116,55 @@ impl Sealed {
         // SAFETY: `seal` bounded every access by `reach`, and a `Processor` exists only for a detected instruction set.
         unsafe {
             match processor.0 {
-                Level::Portable => execute::<Portable>(&self.code, memory),
+                Level::Portable => portable(&self.code, memory),
                 #[cfg(target_arch = "x86_64")]
-                Level::Avx2 => execute_avx2(&self.code, memory),
+                Level::Avx2 => avx2(&self.code, memory),
                 #[cfg(target_arch = "x86_64")]
-                Level::Avx512 => execute_avx512(&self.code, memory),
+                Level::Avx512 => avx512(&self.code, memory),
             }
         }
     }
 }
 
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,fma")]
-unsafe fn execute_avx2(code: &Code, memory: *mut f64) {
-    unsafe { execute::<std::arch::x86_64::__m256d>(code, memory) }
-}
-
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx512f,avx512dq")]
-unsafe fn execute_avx512(code: &Code, memory: *mut f64) {
-    unsafe { execute::<std::arch::x86_64::__m512d>(code, memory) }
-}
-
-#[inline(always)]
-unsafe fn execute<V: Lanes>(code: &Code, memory: *mut f64) {
-    unsafe {
-        let (zero, one) = (V::splat(0.0), V::splat(1.0));
-        for &Instruction { kernel, single, n, out, operands } in &code.instructions {
-            let (n, out) = (n as usize, memory.add(out as usize));
-            // A macro, not a closure: a closure would not inherit the instruction set.
-            macro_rules! each {
-                (|$($name:ident: $k:literal),*| $body:expr) => {
-                    if single == 0 {
-                        each!(@loop i, $($name = V::load(memory.add(operands[$k] as usize + i))),* => $body)
-                    } else {
-                        each!(@loop i, $($name = match single >> $k & 1 {
-                            1 => V::splat(*memory.add(operands[$k] as usize)),
-                            _ => V::load(memory.add(operands[$k] as usize + i)),
-                        }),* => $body)
-                    }
-                };
-                (@loop $i:ident, $($name:ident = $load:expr),* => $body:expr) => {{
-                    let mut $i = 0;
-                    while $i + V::N <= n {
-                        $(let $name = $load;)*
-                        $body.store(out.add($i));
-                        $i += V::N;
-                    }
-                    if $i < n {
-                        $(let $name = $load;)*
-                        $body.store_first(out.add($i), n - $i);
-                    }
-                }};
+/// Defines the interpreter for one instruction set. Contractions are kept out of line, since they need all the
+/// registers.
+macro_rules! interpreter {
+    ($name:ident, $lanes:ty $(, $features:literal)?) => {
+        $(#[target_feature(enable = $features)])?
+        unsafe fn $name(code: &Code, memory: *mut f64) {
+            $(#[target_feature(enable = $features)])?
+            #[inline(never)]
+            unsafe fn contract(contraction: &Contraction, memory: *mut f64) {
+                unsafe { contraction.run::<$lanes>(memory) }
             }
-            match kernel {
-                Kernel::Copy => each!(|a: 0| a),
-                Kernel::Unary(Unary::Neg) => each!(|a: 0| a.mul(V::splat(-1.0))),
-                Kernel::Unary(Unary::Recip) => each!(|a: 0| one.div(a)),
-                Kernel::Unary(Unary::Exp) => each!(|a: 0| math::exp(a)),
-                Kernel::Unary(Unary::Ln) => each!(|a: 0| math::ln(a)),
-                Kernel::Unary(Unary::Sqrt) => each!(|a: 0| a.sqrt()),
-                Kernel::Unary(Unary::Abs) => each!(|a: 0| a.mask_bits(u64::MAX >> 1, 0)),
-                Kernel::Unary(op) => {
-                    let (a, step) = (memory.add(operands[0] as usize), usize::from(single & 1 == 0));
-                    (0..n).for_each(|i| *out.add(i) = op.apply(*a.add(i * step)));
-                }
-                Kernel::Binary(Binary::Add) => each!(|a: 0, b: 1| a.add(b)),
-                Kernel::Binary(Binary::Sub) => each!(|a: 0, b: 1| a.sub(b)),
-                Kernel::Binary(Binary::Mul) => each!(|a: 0, b: 1| a.mul(b)),
-                Kernel::Binary(Binary::Div) => each!(|a: 0, b: 1| a.div(b)),
-                Kernel::Binary(Binary::Scale) => each!(|a: 0, b: 1| math::scale(a, b)),
-                Kernel::Binary(Binary::Min) => each!(|a: 0, b: 1| V::select(V::or(a.at_most(b), a.is_nan()), a, b)),
-                Kernel::Binary(Binary::Max) => each!(|a: 0, b: 1| V::select(V::or(b.at_most(a), a.is_nan()), a, b)),
-                Kernel::Binary(Binary::Less) => each!(|a: 0, b: 1| V::select(a.less(b), one, zero)),
-                Kernel::Binary(Binary::LessOrEqual) => each!(|a: 0, b: 1| V::select(a.at_most(b), one, zero)),
-                Kernel::Binary(Binary::Equal) => each!(|a: 0, b: 1| V::select(a.equals(b), one, zero)),
-                Kernel::Select => each!(|condition: 0, a: 1, b: 2| V::select(condition.equals(zero), b, a)),
-                Kernel::MulAdd => each!(|a: 0, b: 1, c: 2| a.mul_add(b, c)),
-                Kernel::ScaleAdd => each!(|a: 0, b: 1, c: 2| math::scale(a, b).add(c)),
-                Kernel::Total => {
-                    *out = *memory.add(operands[1] as usize) + total::<V>(memory.add(operands[0] as usize), n)
-                }
-                Kernel::CopyPairs => {
-                    for &[to, from] in &code.pairs[operands[0] as usize..][..n] {
-                        *memory.add(to as usize) = *memory.add(from as usize);
+            for instruction in &code.instructions {
+                unsafe {
+                    match *instruction {
+                        Instruction::Each(ref each) => each.run::<$lanes>(memory),
+                        Instruction::Contract(ref contraction) => contract(contraction, memory),
+                        Instruction::Pairs { add, start, end } => {
+                            pairs(add, &code.pairs[start as usize..end as usize], memory)
+                        }
                     }
-                }
-                Kernel::AddPairs => {
-                    for &[to, from] in &code.pairs[operands[0] as usize..][..n] {
-                        *memory.add(to as usize) += *memory.add(from as usize);
-                    }
-                }
-                Kernel::Contract => {
-                    let (a, b) = (memory.add(operands[0] as usize), memory.add(operands[1] as usize));
-                    code.contractions[operands[2] as usize].run::<V>(a, b, out);
                 }
             }
         }
-    }
+    };
 }
 
+interpreter!(portable, Portable);
+#[cfg(target_arch = "x86_64")]
+interpreter!(avx2, std::arch::x86_64::__m256d, "avx2,fma");
+#[cfg(target_arch = "x86_64")]
+interpreter!(avx512, std::arch::x86_64::__m512d, "avx512f,avx512dq");
+
 #[inline(always)]
-unsafe fn total<V: Lanes>(a: *const f64, n: usize) -> f64 {
+unsafe fn pairs(add: bool, pairs: &[[u32; 2]], memory: *mut f64) {
     unsafe {
-        let whole = n - n % V::N;
-        let mut sum = V::select(V::first(n - whole), V::load(a.add(whole)), V::splat(0.0));
-        let mut i = 0;
-        while i < whole {
-            sum = sum.add(V::load(a.add(i)));
-            i += V::N;
+        if add {
+            pairs.iter().for_each(|&[to, from]| *memory.add(to as usize) += *memory.add(from as usize));
+        } else {
+            pairs.iter().for_each(|&[to, from]| *memory.add(to as usize) = *memory.add(from as usize));
         }
-        sum.total()
     }
 }

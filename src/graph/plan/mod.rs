@@ -1,18 +1,20 @@
-//! From a graph to instructions: `tasks` decides what each node does, `tiles` when, and `emit` writes the code.
+//! From a graph to instructions: `jobs` decides what is done, `schedule` when, `storage` where, and `emit` writes it.
 
 mod emit;
+mod jobs;
 mod moves;
-mod tasks;
-mod tiles;
+mod schedule;
+mod storage;
 
-use super::{Circular, Graph, NodeId, Program};
+use std::ops::Range;
 
-/// Element-wise chains on longer arrays than this run a tile at a time, so that their temporaries stay in cache.
-const LONG: usize = 1536;
-const TILE: usize = 512;
+use super::{Graph, NodeId, Program};
 
-pub(super) fn compile(graph: &Graph, stages: &[Vec<NodeId>]) -> Result<Program, Circular> {
-    let work = tasks::Work::find(graph, stages)?;
-    let schedule = tiles::Schedule::new(&work, stages);
-    Ok(emit::emit(&work, &schedule, stages))
+/// Some positions of one job.
+type Piece = (usize, Range<usize>);
+
+pub(super) fn compile(graph: &Graph, stages: &[Vec<NodeId>]) -> Program {
+    let work = jobs::Work::find(graph, stages);
+    let pieces: Vec<Vec<Piece>> = work.stages.iter().map(|steps| schedule::order(&work, steps)).collect();
+    emit::emit(&work, &pieces, &stages.concat())
 }

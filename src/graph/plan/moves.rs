@@ -1,55 +1,76 @@
-//! Gathers and scatters as instructions: vector runs where the indices allow, and lists of addresses where not.
+//! Writing into a sum; and gathers and scatters through lists, as vector runs where the indices allow.
 
+use super::storage::{ONE, ZERO};
 use crate::graph::Binary;
-use crate::graph::kernels::{Code, Instruction, Kernel};
-
-/// The address of a constant 0.
-pub const ZERO: u32 = 0;
+use crate::graph::kernels::{Code, Contraction, Each, Instruction, Kernel};
+use crate::graph::nest::Loop;
 
 /// Shorter runs than this are quicker as part of a list.
-const SHORTEST_RUN: usize = 5;
+const SHORTEST_RUN: usize = 8;
 
 /// `[to, from]`: indices into the output and the source.
 pub type Move = [u32; 2];
 
-/// The first move into an element copies and later ones add, so a sum need not be cleared first. An element that
-/// nothing moves into keeps the 0 that the buffer starts with.
+/// The first write to an element sets it and later ones add, so a sum need not be cleared first. An element that
+/// nothing writes to keeps the 0 that the buffer starts with.
 pub struct Target<'a> {
-    pub address: u32,
+    /// Of element 0. This and the address of a source wrap, if only a later piece of the array is in the buffer.
+    pub address: usize,
     pub written: &'a mut [bool],
 }
 
 impl Target<'_> {
-    /// `source` may lie before the buffer, as a tile's would if the whole array were there.
-    pub fn take(&mut self, code: &mut Code, source: u32, moves: &[Move]) {
+    /// Marks the rows that start at an address. True if they can be set. Otherwise any element of them that is not yet
+    /// written is cleared, so that all can be added to.
+    pub fn claim(&mut self, code: &mut Code, address: usize, [row, rows]: [Loop; 2]) -> bool {
+        let first = address.wrapping_sub(self.address);
+        let ranges = (0..rows.count).map(|k| first + k * rows.strides[0]).map(|start| start..start + row.count);
+        let apart = rows.count == 1 || rows.strides[0] >= row.count;
+        if apart && ranges.clone().all(|range| !any(&self.written[range], true)) {
+            ranges.for_each(|range| self.written[range].fill(true));
+            return true;
+        }
+        let open = ranges.filter(|range| any(&self.written[range.clone()], false)).flatten();
+        let mut clearing: Vec<Move> = open.filter(|&i| !self.written[i]).map(|i| [i as u32, 0]).collect();
+        clearing.sort_unstable();
+        clearing.dedup();
+        self.take(code, ZERO, &clearing);
+        false
+    }
+
+    pub fn take(&mut self, code: &mut Code, source: usize, moves: &[Move]) {
         let (mut copies, mut adds) = (Vec::new(), Vec::new());
         let mut rest = moves;
         while let Some(&[to, from]) = rest.first() {
-            let (steps, n) = self.run(rest);
+            let (steps, count) = self.run(rest);
             let fresh = !self.written[to as usize];
-            let (out, a) = (self.address + to, source.wrapping_add(from));
-            // A list copies before it adds, and both come after the runs. So a run may add only to what runs wrote.
-            if n >= SHORTEST_RUN || n == moves.len() {
-                if !fresh {
-                    flush(code, Kernel::CopyPairs, &mut copies);
-                }
-                let (kernel, b) = match (steps[0], fresh) {
-                    (0, _) => (Kernel::Total, if fresh { ZERO } else { out }),
-                    (_, true) => (Kernel::Copy, out),
-                    (_, false) => (Kernel::Binary(Binary::Add), out),
-                };
-                let single = u8::from(steps[1] == 0);
-                code.instructions.push(Instruction { kernel, single, n: n as u32, out, operands: [a, b, out] });
-                self.written[to as usize..][..if steps[0] == 0 { 1 } else { n }].fill(true);
-                rest = &rest[n..];
-            } else {
-                (if fresh { &mut copies } else { &mut adds }).push([out, a]);
+            let (out, a) = (self.address.wrapping_add(to as usize), source.wrapping_add(from as usize));
+            if count < SHORTEST_RUN && count < moves.len() {
+                (if fresh { &mut copies } else { &mut adds }).push([out as u32, a as u32]);
                 self.written[to as usize] = true;
                 rest = &rest[1..];
+                continue;
             }
+            // The lists of copies and of additions come after the runs, so a run that adds must wait for the copies.
+            if !fresh {
+                code.push_pairs(false, &mut copies);
+            }
+            let run = Loop { count, strides: [steps[0] as usize, steps[1] as usize, steps[0] as usize, 0] };
+            let kernel = if fresh { Kernel::Copy } else { Kernel::Binary(Binary::Add) };
+            code.instructions.push(match steps[0] {
+                0 => Instruction::Contract(Contraction::new(
+                    [out, a, ONE, 0],
+                    [run, Loop::ONCE, Loop::ONCE],
+                    false,
+                    fresh,
+                )),
+                _ => Instruction::Each(Each::new(kernel, [out, a, out, 0], [run, Loop::ONCE])),
+            });
+            self.written[to as usize..][..if steps[0] == 0 { 1 } else { count }].fill(true);
+            rest = &rest[count..];
         }
-        flush(code, Kernel::CopyPairs, &mut copies);
-        flush(code, Kernel::AddPairs, &mut adds);
+        code.push_pairs(false, &mut copies);
+        code.push_pairs(true, &mut adds);
     }
 
     /// The steps of output and source along the run that `moves` starts with, and its length.
@@ -63,18 +84,9 @@ impl Target<'_> {
         };
         (steps, (0..).zip(moves).take_while(follows).count())
     }
-
-    /// Sets to 0 whatever has not been written in `range`.
-    pub fn clear(&mut self, code: &mut Code, range: std::ops::Range<usize>) {
-        let moves: Vec<Move> = range.filter(|&i| !self.written[i]).map(|i| [i as u32, 0]).collect();
-        self.take(code, ZERO, &moves);
-    }
 }
 
-fn flush(code: &mut Code, kernel: Kernel, pairs: &mut Vec<[u32; 2]>) {
-    if !pairs.is_empty() {
-        let operands = [code.pairs.len() as u32, 0, 0];
-        code.instructions.push(Instruction { kernel, single: 0, n: pairs.len() as u32, out: 0, operands });
-        code.pairs.append(pairs);
-    }
+/// Without an early exit, so that it runs in vectors.
+fn any(marks: &[bool], wanted: bool) -> bool {
+    marks.iter().fold(false, |found, &mark| found | (mark == wanted))
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::design::Design;
 use crate::graph::{Graph, LinearPredictors, NodeId, Program, hessian_pattern};
 use crate::infer::Problem;
-use crate::infer::joint::compile;
 use crate::infer::matrix::Colouring;
 
 /// Each stage needs those before it to have run on the same inputs, apart from inputs that it does not read.
@@ -61,7 +60,7 @@ impl Plan {
             thirds.clone(),
             vec![outer],
         ];
-        let program = compile(&graph, &stages);
+        let program = Program::compile(&graph, &stages);
         Plan { program, design, fixed, random, value, slope, direction, product, weight, thirds, shift, outer }
     }
 }
