@@ -151,6 +151,7 @@ pub static BLOCKS: &[BlockKind] = &[
         may("where", Formula, "A test on the data, for the rows that count. A composition is worked out before it applies."),
         may("mixture", Names, "A latent axis that the likelihood is summed over."),
         may("membership", Formula, "The prior probability of each class of the mixture."),
+        may("parts", Formula, "For reports only: the parts that `expected` is the sum of, along one more axis, such as the ages in a length frequency."),
         may("together", Names, "Axes along which rows belong to one class. Without it, each row has its own."),
         ENABLED,
     ]) },

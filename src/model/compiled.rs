@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::trace::Tracer;
-use super::{Layout, Variant};
+use super::{Layout, LayoutAxis, Variant};
 use crate::catalogue::densities::Law;
 use crate::data::Table;
 use crate::diagnostic::{Diagnostic, Span};
@@ -29,6 +29,8 @@ pub type Watch = usize;
 
 pub struct Model {
     pub variant: Variant,
+    /// The spec, with the variant's edits made.
+    pub spec: String,
     pub title: Option<String>,
     /// The name of the time axis.
     pub time: Option<String>,
@@ -84,6 +86,8 @@ pub struct Parameter {
     pub phase: u32,
     /// The prior as written.
     pub prior: Option<String>,
+    /// Its law, and that law's parameters for each element, if it covers them all.
+    pub prior_law: Option<(Law, Vec<Watch>)>,
     /// It is an arrival time, and these parameters are the sizes of its pulses.
     pub arrival: Option<Vec<String>>,
     /// For a random effect.
@@ -158,9 +162,20 @@ pub struct Observation {
     pub law_parameters: Vec<Watch>,
     pub composition: Option<Composition>,
     pub mixture: Option<Mixture>,
+    /// The axis of the parts that the expected value is a sum of, and the first part's share of each row, then the second's.
+    pub parts: Option<(LayoutAxis, Watch)>,
+    pub attributes: Vec<Attribute>,
     /// The table (an index into `Model::tables`), the column and each row's row there, if `observed` is a plain column.
     pub source: Option<(usize, usize, Vec<u32>)>,
     pub fingerprint: Fingerprint,
+}
+
+/// An axis that one of a layout's axes fixes, as a tow fixes its year.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Attribute {
+    pub of: String,
+    /// It has a value for each value of `of`.
+    pub axis: LayoutAxis,
 }
 
 #[derive(Clone, Debug)]

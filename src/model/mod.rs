@@ -8,6 +8,7 @@ mod layout;
 pub mod limits;
 mod lower;
 pub mod plan;
+pub mod print;
 mod spec;
 mod trace;
 mod validate;
@@ -15,7 +16,7 @@ mod vpa;
 
 pub use compiled::*;
 pub use files::{Files, fault_code};
-pub use layout::{Coordinate, Layout};
+pub use layout::{Coordinate, Layout, LayoutAxis};
 pub use spec::{Block, Key, Spec};
 
 use crate::diagnostic::Diagnostic;

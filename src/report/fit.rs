@@ -72,7 +72,7 @@ pub fn word(variant: impl serde::Serialize) -> String {
     json!(variant).as_str().unwrap_or_default().to_owned()
 }
 
-fn remark(parameter: &Parameter, i: usize) -> &'static str {
+pub fn remark(parameter: &Parameter, i: usize) -> &'static str {
     match (parameter.kind, parameter.status.get(i)) {
         (ParameterKind::Solved, _) => "solved",
         (ParameterKind::Random, _) => "random",

@@ -129,6 +129,7 @@ impl Compiled {
             values,
             scale: Scale::Natural,
             prior,
+            prior_law: None,
             kind,
             start: vec![],
             lower: vec![],
@@ -146,6 +147,8 @@ impl Compiled {
             ),
             scale: own.scale,
             prior: own.prior.clone(),
+            prior_law: (own.prior_law.as_ref())
+                .map(|(law, watches)| (*law, watches.iter().map(|&watch| at.watched[watch].clone()).collect())),
             kind: ParameterKind::Fixed,
             start: own.start.clone(),
             lower: own.lower.clone(),
@@ -195,6 +198,7 @@ impl Compiled {
             search: optimum.map(|optimum| self.search_report(optimum)),
             warnings: Vec::new(),
             structure: Structure {
+                spec: model.spec.clone(),
                 time: model.time.clone(),
                 axes: model.axes.clone(),
                 partition: model.partition.clone(),
@@ -262,6 +266,13 @@ fn observation(own: &model::Observation, watched: &[Vec<f64>]) -> Observation {
         residual,
         trimmed: own.trimmed,
         over: own.composition.as_ref().map(|composition| composition.over.clone()),
+        sample_size: match (own.law, &own.law_parameters[..]) {
+            (Law::Multinomial, &[_, n, _]) => watched[n].clone(),
+            (Law::DirichletMultinomial, &[_, n, _, theta]) => {
+                watched[n].iter().zip(&watched[theta]).map(|(n, theta)| (1.0 + theta * n) / (1.0 + theta)).collect()
+            }
+            _ => Vec::new(),
+        },
         francis_variance: own
             .composition
             .as_ref()
@@ -271,6 +282,11 @@ fn observation(own: &model::Observation, watched: &[Vec<f64>]) -> Observation {
             prior: watched[own.prior].clone(),
             posterior: watched[own.posterior].clone(),
         }),
+        parts: own.parts.as_ref().map(|(axis, shares)| Parts {
+            axis: axis.clone(),
+            thousandths: watched[*shares].iter().map(|share| (1000.0 * share).round() as i16).collect(),
+        }),
+        attributes: own.attributes.clone(),
         fingerprint: own.fingerprint.clone(),
     }
 }

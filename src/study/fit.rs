@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::catalogue::densities::Law;
 pub use crate::infer::Status;
-use crate::model::{AxisSummary, ComponentKind, Fingerprint, Layout, Scale};
+use crate::model::{Attribute, AxisSummary, ComponentKind, Fingerprint, Layout, LayoutAxis, Scale};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fit {
@@ -57,6 +58,8 @@ pub struct Parameter {
     pub values: Quantity,
     pub scale: Scale,
     pub prior: Option<String>,
+    /// The prior's law, and each of that law's parameters for each element.
+    pub prior_law: Option<(Law, Vec<Vec<f64>>)>,
     pub kind: ParameterKind,
     pub start: Vec<f64>,
     pub lower: Vec<f64>,
@@ -81,9 +84,21 @@ pub struct Observation {
     pub trimmed: usize,
     /// The axis of a composition.
     pub over: Option<String>,
+    /// For each row, the effective sample size of its composition. Empty unless the likelihood has one.
+    pub sample_size: Vec<f64>,
     pub francis_variance: Option<f64>,
     pub membership: Option<Membership>,
+    pub parts: Option<Parts>,
+    pub attributes: Vec<Attribute>,
     pub fingerprint: Fingerprint,
+}
+
+/// What the fitted values are sums of: the classes of a mixture, or an observation's `parts`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Parts {
+    pub axis: LayoutAxis,
+    /// The first part's share of each row, then the second's. They are only drawn, so they are in thousandths.
+    pub thousandths: Vec<i16>,
 }
 
 /// The classes of a mixture. The first axis of the layout is the class.
@@ -114,6 +129,8 @@ pub struct SearchReport {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Structure {
+    /// The spec, with its hypotheses and `--set` applied.
+    pub spec: String,
     pub time: Option<String>,
     pub axes: Vec<AxisSummary>,
     pub partition: Vec<String>,

@@ -1,14 +1,16 @@
 //! Works through the whole spec, and gathers what it yields into a model.
 
-use super::axes::{Origin, cells};
+use super::axes::{Dim, Origin, cells};
 use super::observation::{Fitted, Term};
+use super::priors::PriorTerm;
 use super::value::{NOWHERE, Value};
 use super::{Lower, Lowered, Pass, Stop, cycle};
+use crate::catalogue::functions::{Topic, function};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::graph::{Array, Graph, Map, NodeId};
 use crate::model::trace::Tracer;
 use crate::model::*;
-use crate::syntax::Kind;
+use crate::syntax::{Expr, Kind};
 
 /// A recurrence shows its axes in the first pass, and one that depends on it in the next.
 const MOST_PASSES: usize = 8;
@@ -20,7 +22,7 @@ struct Gathered<'g> {
     terms: Vec<(String, ComponentKind, Term<'g>)>,
     derived: Vec<(String, DerivedKind, Value<'g>)>,
     /// Each parameter's prior, by the parameter's place among the estimates.
-    priors: Vec<Option<Term<'g>>>,
+    priors: Vec<Option<PriorTerm<'g>>>,
 }
 
 /// The nodes whose values are wanted, in the order of their `Watch`.
@@ -32,6 +34,12 @@ impl Watched {
         self.0.push(array.id);
         self.0.len() - 1
     }
+}
+
+/// A call of one of the catalogue's growth or selectivity curves.
+fn is_curve(formula: &Expr) -> bool {
+    let called = formula.call().and_then(|call| function(&call.0));
+    called.is_some_and(|own| matches!(own.topic, Topic::Growth | Topic::Selectivity))
 }
 
 impl<'g> Lower<'g> {
@@ -106,6 +114,10 @@ impl<'g> Lower<'g> {
                             _ = self.fail::<()>(Code::Syntax, &key.name.span, "a function is defined under `@define`")
                         }
                         (Some(_), _) => _ = self.signature_of(key),
+                        (None, "define") if is_curve(&key.value) => {
+                            let value = self.key_at(b, k).ok();
+                            all.derived.extend(value.map(|value| (key.name.text.clone(), DerivedKind::Curve, value)));
+                        }
                         (None, kind) => {
                             let value = self.key_at(b, k).ok().filter(|value| {
                                 kind == "derived" && self.complete(value).and(self.not_text(value)).is_ok()
@@ -170,8 +182,8 @@ impl<'g> Lower<'g> {
             *kind != DerivedKind::Curve || (value.gaps.is_none() && (2..=LONGEST_CURVE).contains(&cells(&value.dims)))
         };
         all.derived.retain(is_shown);
-        let ([fixed, random], inputs) = self.tie_parameters(&mut all, variant)?;
         let mut watched = Watched::default();
+        let ([fixed, random], inputs) = self.tie_parameters(&mut all, variant, &mut watched)?;
         let mut objective = all.terms.iter().fold(self.constant(vec![0.0]), |sum, term| sum + term.2.value);
         let components = all.terms.iter().map(|(name, kind, term)| Component {
             name: name.clone(),
@@ -214,8 +226,9 @@ impl<'g> Lower<'g> {
         let future = self.plan.map(|plan| self.future(plan, &mut watched)).transpose()?;
         let mut observed = self.enabled_blocks("observation");
         observed.retain(|&b| components.iter().any(|own| own.name == self.blocks[b].name()));
-        let observations = self
-            .each(observed, |own, b| own.observation(b).map(|fitted| own.describe(b, &fitted, &data, &mut watched)))?;
+        let observations = self.each(observed, |own, b| {
+            own.observation(b).and_then(|fitted| own.describe(b, &fitted, &data, &mut watched))
+        })?;
         let declared = |(axis, own): (usize, &super::axes::Axis)| {
             let extent =
                 self.extent(&super::axes::Dim { axis, coords: own.coords.clone() }) + if own.plus { "+" } else { "" };
@@ -253,6 +266,7 @@ impl<'g> Lower<'g> {
         Ok((
             Model {
                 variant,
+                spec: print::spec(self.blocks),
                 title,
                 time,
                 steps,
@@ -287,6 +301,7 @@ impl<'g> Lower<'g> {
         &mut self,
         all: &mut Gathered<'g>,
         variant: &Variant,
+        watched: &mut Watched,
     ) -> Lowered<([Vec<Parameter>; 2], [NodeId; 2])> {
         let estimates = self.pass.estimates.values().cloned().collect::<Lowered<Vec<_>>>()?;
         let named: Vec<NodeId> =
@@ -305,8 +320,16 @@ impl<'g> Lower<'g> {
                 break;
             }
             new.iter().for_each(|&k| kept[k] = true);
-            roots.extend(new.iter().filter_map(|&k| all.priors[k]).map(|prior| prior.value.id));
+            roots.extend(new.iter().filter_map(|&k| all.priors[k].as_ref()).map(|prior| prior.term.value.id));
         }
+        // A curve of parameters that are not fitted would only show their start values.
+        let dropped: Vec<NodeId> = (0..kept.len()).filter(|&k| !kept[k]).map(|k| estimates[k].stand_in.id).collect();
+        all.derived.retain(|own| {
+            own.1 != DerivedKind::Curve || dropped.is_empty() || {
+                let needed = self.graph.borrow().upstream(&[own.2.array.id]);
+                !dropped.iter().any(|&node| needed.contains(node))
+            }
+        });
         // Parameters are listed in the order of the text.
         let mut order: Vec<usize> = (0..estimates.len()).collect();
         let file = |k: usize| {
@@ -341,7 +364,11 @@ impl<'g> Lower<'g> {
             self.graph.borrow_mut().bind(estimate.stand_in.id, elements.id);
             if kept[k] {
                 let kind = if estimate.random { ComponentKind::RandomEffects } else { ComponentKind::Prior };
-                all.terms.extend(all.priors[k].map(|prior| (format!("{name}.prior"), kind, prior)));
+                let prior = all.priors[k].as_ref();
+                all.terms.extend(prior.map(|prior| (format!("{name}.prior"), kind, prior.term)));
+                if let (false, Some((law, arrays))) = (estimate.random, prior.and_then(|prior| prior.law.as_ref())) {
+                    parameter.prior_law = Some((*law, arrays.iter().map(|&own| watched.add(own)).collect()));
+                }
                 parameter.arrival = self.pulse_sizes(estimate.value.array.id)?;
                 parameters[side].push(parameter);
             } else if base || reported.contains(estimate.stand_in.id) {
@@ -374,13 +401,24 @@ impl<'g> Lower<'g> {
         Ok(None)
     }
 
-    fn describe(&mut self, b: usize, fitted: &Fitted<'g>, data: &[usize], watched: &mut Watched) -> Observation {
+    fn describe(
+        &mut self,
+        b: usize,
+        fitted: &Fitted<'g>,
+        data: &[usize],
+        watched: &mut Watched,
+    ) -> Lowered<Observation> {
         let block = &self.blocks[b];
         let (layout, order) = self.layout(&fitted.raw.dims, true);
         let (rows, classes) = (order.len(), fitted.mixture.as_ref().map_or(1, |mixture| mixture.grid[0].len()));
         let in_order = |map: &Map| map.after(&order).indices().into_owned();
-        let by_class =
-            Map::of((0..classes).flat_map(|class| in_order(&Map::range(class * rows..(class + 1) * rows))).collect());
+        let in_blocks =
+            |count| Map::of((0..count).flat_map(|k| in_order(&Map::range(k * rows..(k + 1) * rows))).collect());
+        let by_class = in_blocks(classes);
+        let parts = fitted.parts.as_ref().map(|(dim, shares)| {
+            let axis = self.layout(std::slice::from_ref(dim), false).0.axes.remove(0);
+            (axis, watched.add(shares.gather(in_blocks(dim.len()))))
+        });
         let source = fitted.raw.column.as_ref().and_then(|column| {
             let rows: Vec<u32> = order.indices().iter().map(|&row| column.rows[row as usize]).collect();
             Some((data.iter().position(|&b| b == column.sheet.block)?, column.column, rows))
@@ -402,7 +440,9 @@ impl<'g> Lower<'g> {
             totals: own.totals.clone(),
             francis_variance: own.francis_variance.map(|variance| watched.add(variance)),
         });
-        Observation {
+        Ok(Observation {
+            parts,
+            attributes: self.attributes_of(&fitted.raw.dims)?,
             name: block.name().to_owned(),
             span: block.span.clone(),
             family: fitted.family,
@@ -423,7 +463,27 @@ impl<'g> Lower<'g> {
             composition,
             mixture,
             source,
+        })
+    }
+
+    /// The declared axes that the keys of some rows fix.
+    fn attributes_of(&mut self, rows: &[Dim]) -> Lowered<Vec<Attribute>> {
+        let keys_of = |dim: &Dim| match &self.known.axes.all[dim.axis].origin {
+            Origin::Rows(keys) => keys.iter().map(|key| key.0.clone()).collect(),
+            _ => vec![dim.clone()],
+        };
+        let (keys, mut found): (Vec<Dim>, _) = (rows.iter().flat_map(keys_of).collect(), Vec::new());
+        for to in (0..self.known.axes.all.len()).filter(|&to| keys.iter().all(|key| key.axis != to)) {
+            for key in
+                keys.iter().filter(|_| matches!(self.known.axes.all[to].origin, Origin::Block(_))).collect::<Vec<_>>()
+            {
+                let Some(coords) = self.attribute(key, to)? else { continue };
+                let axis = self.layout(&[Dim { axis: to, coords: coords.into() }], false).0.axes.remove(0);
+                found.push(Attribute { of: self.known.axes.name(key.axis).to_owned(), axis });
+                break;
+            }
         }
+        Ok(found)
     }
 
     pub(super) fn titles(&mut self) -> Vec<(String, String, Option<String>)> {

@@ -15,6 +15,8 @@ pub struct Mixed<'g> {
     pub units: Groups,
     pub prior: Array<'g>,
     pub posterior: Array<'g>,
+    /// Each class's share of each row's fitted value.
+    pub shares: Array<'g>,
     pub shown: Vec<(&'static str, Value<'g>)>,
 }
 
@@ -84,6 +86,7 @@ impl<'g> Lower<'g> {
         let unit_weight = units.sum(weight) / units.sum(weight.number(1.0));
         let outside = Term::of(&outside.into_iter().map(first_class).collect::<Vec<_>>(), weight, n);
         let term = Term { value: outside.value - (unit_weight * (top + total.ln())).total(), ..outside };
+        let by_class = posterior.gather(unit_of.clone()).scale(density.fitted);
         for own in [&mut density.fitted, &mut density.residual] {
             *own = posterior.gather(unit_of.clone()).scale(*own).scatter(n, Map::strided(0, [(k, 0), (n, 1)]));
         }
@@ -91,6 +94,7 @@ impl<'g> Lower<'g> {
             ("prior", self.unflat(&grid, prior, &block.span)?),
             ("posterior", self.unflat(&grid, posterior, &block.span)?),
         ];
-        Ok(Mixed { term, grid, units, prior, posterior, shown })
+        let shares = by_class / density.fitted.gather(Map::strided(0, [(k, 0), (n, 1)]));
+        Ok(Mixed { term, grid, units, prior, posterior, shares, shown })
     }
 }

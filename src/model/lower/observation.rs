@@ -47,6 +47,8 @@ pub struct Fitted<'g> {
     pub density: Density<'g>,
     pub composition: Option<Composed<'g>>,
     pub mixture: Option<Mixed<'g>>,
+    /// The axis of the expected value's parts, and each part's share of each row.
+    pub parts: Option<(Dim, Array<'g>)>,
     pub trimmed: usize,
     pub fingerprint: Fingerprint,
 }
@@ -187,7 +189,15 @@ impl<'g> Lower<'g> {
         let francis = composition.as_ref().and_then(|composition| composition.francis_variance);
         shown.extend(francis.map(|variance| ("francis_variance", Value::new(Vec::new(), variance, &block.span))));
         let fingerprint = fingerprint(&written, &sample, x, weight.array);
+        let shares = match &mixture {
+            Some(mixture) => {
+                self.refuse_keys(b, &["parts"], "with `mixture`, whose classes are the parts");
+                Some((mixture.grid[0].clone(), mixture.shares))
+            }
+            None => self.key(b, "parts")?.map(|own| self.parts(&own, data, expected, &rows)).transpose()?,
+        };
         Ok(Fitted {
+            parts: shares,
             term,
             shown,
             solved,
@@ -200,6 +210,26 @@ impl<'g> Lower<'g> {
             trimmed,
             fingerprint,
         })
+    }
+
+    fn parts(
+        &mut self,
+        parts: &Value<'g>,
+        data: &Value<'g>,
+        expected: &Value<'g>,
+        rows: &Dim,
+    ) -> Lowered<(Dim, Array<'g>)> {
+        self.not_text(parts)?;
+        let mut extra = Vec::new();
+        for dim in &parts.dims {
+            extra.extend((!self.reaches(&data.dims, dim.axis)?).then(|| dim.clone()));
+        }
+        let [axis] = &extra[..] else {
+            let message = "`parts` needs just one axis more than the observed rows have";
+            return self.fail(Code::Axes, &parts.span, message);
+        };
+        let grid = [axis.clone(), rows.clone()];
+        Ok((axis.clone(), self.flat(parts, &grid)? / self.flat(expected, &grid)?))
     }
 
     fn some_rows(&mut self, data: &Value<'g>, present: &[u32]) -> Lowered<Dim> {

@@ -191,6 +191,7 @@ impl<'g> Lower<'g> {
             upper,
             scale,
             phase,
+            prior_law: None,
             arrival: None,
             generator: None,
         };

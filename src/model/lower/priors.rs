@@ -5,18 +5,31 @@ use super::observation::Term;
 use super::parameters::{Estimate, Prior};
 use super::value::Value;
 use super::{Lower, Lowered, Scope};
-use crate::catalogue::densities::{self, Groups, Sample};
+use crate::catalogue::densities::{self, Density, Groups, Law, Sample};
 use crate::catalogue::distributions::Role;
 use crate::diagnostic::Code;
 use crate::graph::{Array, Map};
 
+#[derive(Clone)]
+pub struct PriorTerm<'g> {
+    pub term: Term<'g>,
+    /// The law, and its parameters for each element, if it covers them all.
+    pub law: Option<(Law, Vec<Array<'g>>)>,
+}
+
 impl<'g> Lower<'g> {
-    pub(super) fn prior(&mut self, estimate: &Estimate<'g>) -> Lowered<Option<Term<'g>>> {
+    pub(super) fn prior(&mut self, estimate: &Estimate<'g>) -> Lowered<Option<PriorTerm<'g>>> {
         let (own, scope) = (&estimate.own, Scope::default());
         let (zero, one) = (own.array.number(0.0), own.array.number(1.0));
         let sample = |x: Array<'g>, mean: Array<'g>, arguments, words, len: usize| {
             let groups = Groups { of_row: Map::strided(0, [(x.len() / len, 1), (len, 0)]), count: x.len() / len };
             Sample { x, mean: mean.spread(x.len()), arguments, words, solved: Vec::new(), groups, weight: one }
+        };
+        let law = |density: &Density<'g>| {
+            let free = estimate.free.array.values().unwrap_or_default();
+            let elements = Map::of((0..free.len() as u32).filter(|&cell| free[cell as usize] == 1.0).collect());
+            let of_elements = |each: &Array<'g>| each.spread(own.array.len()).gather(elements.clone());
+            (density.law, density.law_parameters.iter().map(of_elements).collect())
         };
         let written = match &estimate.prior {
             Prior::None => return Ok(None),
@@ -25,7 +38,12 @@ impl<'g> Lower<'g> {
                 let sd = self.flat(sd, &own.dims)?;
                 let density = densities::normal(&sample(own.array, zero, vec![("sd", sd)], Vec::new(), 1));
                 return density
-                    .map(|density| Some(Term::of(&density.terms, one, own.array.len())))
+                    .map(|density| {
+                        Some(PriorTerm {
+                            term: Term::of(&density.terms, one, own.array.len()),
+                            law: Some(law(&density)),
+                        })
+                    })
                     .or_else(|problem| self.fail(Code::Arguments, &own.span, problem));
             }
         };
@@ -81,7 +99,8 @@ impl<'g> Lower<'g> {
             .filter_map(|value| value.record)
             .collect();
         self.record_terms(&density.terms, &grid, &written.span, parts);
-        Ok(Some(Term::of(&density.terms, free, cells(&grid))))
+        let law = (grid == own.dims && density.law != Law::None).then(|| law(&density));
+        Ok(Some(PriorTerm { term: Term::of(&density.terms, free, cells(&grid)), law }))
     }
 
     pub(super) fn record_terms(
