@@ -1,6 +1,6 @@
 //! `project`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, ValueEnum};
@@ -8,8 +8,11 @@ use clap::{Args, ValueEnum};
 use super::options::{SpecArgs, WorkArgs};
 use super::output::Finished;
 use super::rivals::BatchArgs;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::model::plan::{Control, Plan};
+use crate::report::saved;
 use crate::study::project::{self, Recruitment, Settings, Uncertainty};
+use crate::study::sample::Posterior;
 
 const DEFAULT_STEPS: usize = 5;
 
@@ -89,6 +92,11 @@ fn spread(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|sigma| (0.0..=10.0).contains(sigma)).ok_or("this is a number from 0 to 10")
 }
 
+fn posterior(path: &Path) -> Result<Posterior, Vec<Diagnostic>> {
+    let file = if path.is_dir() { path.join("sample.ron") } else { path.to_owned() };
+    saved::read(&file).map(|saved| saved.result).map_err(|problem| vec![Diagnostic::unplaced(Code::SavedFit, problem)])
+}
+
 pub fn project(args: &ProjectArgs) -> Finished {
     args.batch.run(&args.spec, &args.work, |spec, batch| {
         let variant = args.spec.variant();
@@ -115,7 +123,7 @@ pub fn project(args: &ProjectArgs) -> Finished {
                 (None, Source::Covariance) => Uncertainty::Covariance,
                 (None, Source::None) => Uncertainty::None,
             },
-            posterior: Vec::new(),
+            posterior: args.posterior.as_deref().map(posterior).transpose()?,
             draws: args.draws,
             seed: args.work.seed,
         };

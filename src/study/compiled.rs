@@ -166,7 +166,11 @@ impl Compiled {
             );
             bare(ParameterKind::Random, values, own.prior.clone())
         });
-        let solved = derived(DerivedKind::Solved).map(|values| bare(ParameterKind::Solved, values, None));
+        let solved = derived(DerivedKind::Solved).map(|mut values| {
+            // The delta method would leave out the error that it has even if all else is known.
+            values.std_error.fill(f64::NAN);
+            bare(ParameterKind::Solved, values, None)
+        });
         let component = |own: &model::Component| Component {
             name: own.name.clone(),
             kind: own.kind,

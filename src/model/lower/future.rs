@@ -18,15 +18,16 @@ fn steady_change(series: &[f64], period: usize) -> Option<f64> {
     changes.next().filter(|&first| changes.all(|change| rounded(change) == rounded(first)))
 }
 
-/// Adds rows to a table that has one for each step. `order` has its rows in the order of time.
-fn continue_rows(sheet: &mut Sheet, mut order: Vec<usize>, period: usize, count: usize) {
+/// Adds rows to a table that has one for each step. `order` has its rows in the order of time. The columns of
+/// `axes` go on as they went, and the rest repeat.
+fn continue_rows(sheet: &mut Sheet, mut order: Vec<usize>, axes: &[usize], period: usize, count: usize) {
     let table = Arc::make_mut(&mut sheet.table);
     let (known, added) = (order.len(), table.rows..table.rows + count);
     order.extend(added.clone());
-    for column in &mut table.columns {
+    for (c, column) in table.columns.iter_mut().enumerate() {
         let number = |&row: &usize| if let Datum::Number(x) = column.cells[row].datum { Some(x) } else { None };
         let series: Option<Vec<f64>> = order[..known].iter().map(number).collect();
-        let change = series.and_then(|series| steady_change(&series, period));
+        let change = series.filter(|_| axes.contains(&c)).and_then(|series| steady_change(&series, period));
         for k in known..known + count {
             let mut cell = column.cells[order[k - period]].clone();
             if let (Datum::Number(x), Some(change)) = (&mut cell.datum, change) {
@@ -70,15 +71,13 @@ impl<'g> Lower<'g> {
         let mut steps = time.coords.to_vec();
         (n..n + count).for_each(|k| steps.push(steps[k - period] + time.coords[period] - time.coords[0]));
         (self.timeline.steps, self.timeline.period) = (Some(steps), period);
-        let calendar = written.defining_sheet(time.axis)?.map(|(sheet, key)| {
-            let mut rows: Vec<_> = key.coords.iter().zip(&sheet.rows).collect();
-            rows.sort_by(|a, b| a.0.total_cmp(b.0));
-            (sheet.block, rows.into_iter().map(|row| *row.1 as usize).collect())
-        });
-        drop(sheets);
-        if let Some((b, order)) = calendar {
-            self.adopt(&mut written, b, |sheet| continue_rows(sheet, order, period, count));
-        }
+        let Some((calendar, key)) = written.defining_sheet(time.axis)? else { return Ok(()) };
+        let mut rows: Vec<_> = key.coords.iter().zip(&calendar.rows).collect();
+        rows.sort_by(|a, b| a.0.total_cmp(b.0));
+        let (b, order) = (calendar.block, rows.into_iter().map(|row| *row.1 as usize).collect());
+        let axes: Vec<usize> = written.axis_columns(&calendar)?.iter().map(|key| key.column).collect();
+        drop((sheets, calendar));
+        self.adopt(&mut written, b, |sheet| continue_rows(sheet, order, &axes, period, count));
         Ok(())
     }
 

@@ -235,7 +235,13 @@ impl<'g> Lower<'g> {
             }
             _ => return self.missing(b, "this curve needs `lag`, the steps from spawning to recruitment"),
         };
-        let spawners = self.key(b, "spawners")?.ok_or(Stop::Reported)?;
+        let reported = self.found.len();
+        let spawners = match (self.key(b, "spawners"), block.get("spawners")) {
+            (Err(Stop::Circle(_)), Some(written)) => {
+                self.defer(written, std::slice::from_ref(time), &scope, reported)?
+            }
+            (spawners, _) => spawners?.ok_or(Stop::Reported)?,
+        };
         let spawners = self.conform(&spawners, std::slice::from_ref(time))?;
         let earlier = self.along(
             time,

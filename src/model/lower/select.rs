@@ -41,12 +41,7 @@ impl<'g> Lower<'g> {
             None => self.eval(base, scope),
         };
         let value = match value {
-            Err(Stop::Circle(_)) if !axes.is_empty() => {
-                if let Some(circle) = (reported..self.found.len()).rfind(|&k| self.found[k].code == Code::Circular) {
-                    self.found.remove(circle);
-                }
-                self.defer(base, &axes, scope)?
-            }
+            Err(Stop::Circle(_)) if !axes.is_empty() => self.defer(base, &axes, scope, reported)?,
             value => value?,
         };
         let (mut kept, mut picks) = (value.dims.clone(), Vec::<(AxisId, Value<'g>)>::new());
@@ -163,7 +158,17 @@ impl<'g> Lower<'g> {
     }
 
     /// A stand-in for `base`, with the axes that it had in the last pass, or at first with the selected ones.
-    fn defer(&mut self, base: &'g Expr, selected: &[Dim], scope: &Scope<'g>) -> Lowered<Value<'g>> {
+    /// It takes back the circle that was found since `reported` mistakes were known.
+    pub(super) fn defer(
+        &mut self,
+        base: &'g Expr,
+        selected: &[Dim],
+        scope: &Scope<'g>,
+        reported: usize,
+    ) -> Lowered<Value<'g>> {
+        if let Some(circle) = (reported..self.found.len()).rfind(|&k| self.found[k].code == Code::Circular) {
+            self.found.remove(circle);
+        }
         let place = (base.span.start, self.pass.world);
         let site =
             (place.0, place.1, self.pass.deferred.iter().filter(|other| (other.site.0, other.site.1) == place).count());

@@ -80,6 +80,25 @@ pub fn gaps_from(gaps: impl Iterator<Item = Gap>) -> Option<Rc<[Gap]>> {
     Some(gaps.collect::<Rc<[Gap]>>()).filter(|gaps| gaps.iter().any(Option::is_some))
 }
 
+/// A choice that the data make in a few stretches, as of steps, is put together from those stretches. A cell then
+/// does not wait for the branch that it does not take, which may need that very cell.
+fn spliced<'g>(test: Array<'g>, then: Array<'g>, otherwise: Array<'g>) -> Array<'g> {
+    const MOST_STRETCHES: usize = 3;
+    let taken = test.values().filter(|_| test.uniform().is_none()).unwrap_or_default();
+    let stretches: Vec<&[f64]> = taken.chunk_by(|a, b| (*a == 0.0) == (*b == 0.0)).take(MOST_STRETCHES + 1).collect();
+    if !(2..=MOST_STRETCHES).contains(&stretches.len()) || (then.is_constant() && otherwise.is_constant()) {
+        return test.select(then, otherwise);
+    }
+    let mut end = 0;
+    let term = |stretch: &[f64]| {
+        let cells = Map::range(end..end + stretch.len());
+        end += stretch.len();
+        (if stretch[0] == 0.0 { otherwise } else { then }.gather(cells.clone()).id, cells)
+    };
+    let terms = stretches.into_iter().map(term).collect();
+    Array::new(test.graph, |graph| graph.sum(taken.len(), terms))
+}
+
 impl<'g> Lower<'g> {
     pub(super) fn scalar(&self, x: f64, at: &Span) -> Value<'g> {
         Value::new(Vec::new(), self.constant(vec![x]), at)
@@ -329,7 +348,7 @@ impl<'g> Lower<'g> {
     /// `then` where `test` holds. If the data decide the test, only the branch taken need have a value.
     pub(super) fn choose(&mut self, test: &Value<'g>, then: &Value<'g>, otherwise: &Value<'g>) -> Lowered<Value<'g>> {
         let [test, then, otherwise] = self.align([test, then, otherwise])?;
-        let mut result = self.zip([&test, &then, &otherwise], |[test, a, b]| test.select(a, b))?;
+        let mut result = self.zip([&test, &then, &otherwise], |[test, a, b]| spliced(test, a, b))?;
         if let (Some(_), Some(taken)) = (&result.gaps, test.array.values()) {
             let branch = |cell: usize| if taken[cell] != 0.0 { &then } else { &otherwise };
             result.gaps = gaps_from((0..taken.len()).map(|cell| test.gap(cell).or(branch(cell).gap(cell))));

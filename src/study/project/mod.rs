@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use self::futures::Futures;
 use super::batch::{Batch, Stop, failure};
+use super::sample::Posterior;
 use super::{Compiled, Fit};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::infer::{Point, Search};
@@ -26,8 +27,8 @@ pub struct Settings {
     /// Replaces the spread of past recruitment, on the log scale.
     pub sigma: Option<f64>,
     pub uncertainty: Uncertainty,
-    /// Draws of the fixed and the random parameters, for `Uncertainty::Posterior`.
-    pub posterior: Vec<Point>,
+    /// Given with `Uncertainty::Posterior`.
+    pub posterior: Option<Posterior>,
     pub draws: usize,
     pub seed: u64,
 }
@@ -61,7 +62,7 @@ pub struct Projection {
     pub probability: f64,
     pub scenarios: Vec<Scenario>,
     pub warnings: Vec<String>,
-    /// A scenario failed, or no amount of fishing meets its target.
+    /// A scenario failed, no amount of fishing meets its target, or the posterior had not converged.
     pub failed: bool,
 }
 
@@ -141,10 +142,13 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
     warnings.extend(
         models[0].model.warnings.iter().map(|own| own.message.clone()).filter(|own| !fit.warnings.contains(own)),
     );
+    let sampling =
+        settings.posterior.iter().flat_map(|posterior| &posterior.warnings).filter(|own| !fit.warnings.contains(own));
+    warnings.extend(sampling.map(|warning| format!("in the posterior, {warning}")));
     if dropped > 0 {
         warnings.push(format!("{dropped} draws of the parameters cannot give the past, and are left out"));
     }
-    let (mut scenarios, mut failed) = (Vec::new(), false);
+    let (mut scenarios, mut failed) = (Vec::new(), settings.posterior.as_ref().is_some_and(|own| !own.converged));
     for (k, outcome) in outcomes.into_iter().enumerate() {
         failed |= outcome.as_ref().map_or(true, |scenario| scenario.failed);
         let problems = outcome.as_ref().map_or_else(|problem| vec![problem.clone()], |own| own.warnings.clone());
@@ -165,16 +169,35 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
     })
 }
 
+/// Draws spread evenly through the chains.
+fn sampled(base: &Compiled, fit: &Fit, posterior: &Posterior, count: usize) -> Result<Vec<Point>, String> {
+    let there = base.run(&base.carried(&posterior.fit)).map_or(f64::NAN, |run| run.objective);
+    if posterior.fit.structure.checksums != fit.structure.checksums {
+        return Err("its data differ".to_owned());
+    } else if there.is_nan() || (there - posterior.fit.objective).abs() > 1e-4 {
+        return Err("its objective differs".to_owned());
+    }
+    let point = |k: usize| {
+        let (point, notes) = base.point(&posterior.values(k * posterior.chains * posterior.draws / count))?;
+        notes.into_iter().next().map_or(Ok(point), Err)
+    };
+    (0..count).map(point).collect()
+}
+
 type Draws = Vec<(Vec<f64>, Vec<f64>)>;
 
 /// The fit, the draws of its fixed and random parameters, and how many more had no finite objective.
 fn fitted(base: &Compiled, settings: &Settings) -> Result<(Fit, Draws, usize), Vec<Diagnostic>> {
     let (fit, optimum) = base.fit(&Search { seed: settings.seed, ..Search::default() })?;
-    let (count, posterior) = (settings.draws, &settings.posterior);
-    let points = match settings.uncertainty {
-        Uncertainty::None => vec![optimum.at.point.clone(); count],
-        Uncertainty::Covariance => base.fitter.draw_near(&optimum, count, settings.seed),
-        Uncertainty::Posterior => (0..count).map(|k| posterior[k * posterior.len() / count].clone()).collect(),
+    let count = settings.draws;
+    let points = match (&settings.posterior, settings.uncertainty) {
+        (Some(posterior), _) => sampled(base, &fit, posterior, count).map_err(|problem| {
+            let mistake =
+                Diagnostic::unplaced(Code::SavedFit, format!("the posterior is not of this model: {problem}"));
+            vec![mistake.help("run `sqm sample` with the same spec, data and hypotheses")]
+        })?,
+        (None, Uncertainty::Covariance) => base.fitter.draw_near(&optimum, count, settings.seed),
+        (None, _) => vec![optimum.at.point.clone(); count],
     };
     let possible = points.par_chunks(64).flat_map_iter(|points| base.fitter.values(points));
     let draws: Draws =
