@@ -199,7 +199,12 @@ impl<'g> Lower<'g> {
             own.bin_shares(&heights, &to)
         };
         let after = self.each_parcel(acting.before, |own, parcel| {
-            matrix(own, parcel).and_then(|matrix| own.transfer(&parcel.numbers, &matrix, from.axis, at))
+            // A pulse counts only in the step of its arrival, and the kernels skip the zeros of the other steps.
+            let numbers = match &parcel.arrival {
+                Some(arrival) => own.zip([&parcel.numbers, &arrival.when], |[numbers, when]| when.scale(numbers))?,
+                None => parcel.numbers.clone(),
+            };
+            matrix(own, parcel).and_then(|matrix| own.transfer(&numbers, &matrix, from.axis, at))
         })?;
         Ok(Outcome { after, shown: vec![("matrix", matrix(self, &acting.before[0])?)], ..Outcome::default() })
     }

@@ -190,7 +190,7 @@ impl<'g> Lower<'g> {
                     .label(&matrix.span, format!("over {}", axes.names(&matrix.dims))),
             );
         }
-        let product = self.times(x, matrix)?;
+        let product = self.zip([x, matrix], |[x, matrix]| x.scale(matrix))?;
         let total = self.sum_over(&product, &[axis])?;
         self.renamed(&total, copy, axis)
     }
