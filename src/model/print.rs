@@ -30,17 +30,21 @@ fn block(own: &Block, all: &[Block]) -> String {
     text.extend(own.label.iter().map(|label| format!(" {}", label.text)));
     text.extend(first.iter().map(|key| format!("  {}", value(key, own, all))));
     text.push('\n');
-    let head = |key: &Key| match &key.parameters {
-        Some(parameters) => format!("{}({})", key.name.text, arguments(parameters)),
-        None => key.name.text.clone(),
-    };
     let width = rest.iter().map(|key| head(key).chars().count()).max().unwrap_or(0).min(24);
     text.extend(rest.iter().map(|key| format!("{:width$}  {}\n", head(key), value(key, own, all))));
     text.extend(own.table.iter().map(|table| format!("table\n{}\nend_table\n", table.text().trim_matches('\n'))));
     text
 }
 
-fn value(key: &Key, owner: &Block, all: &[Block]) -> String {
+/// A key's name, with its parameters if it defines a function.
+pub fn head(key: &Key) -> String {
+    match &key.parameters {
+        Some(parameters) => format!("{}({})", key.name.text, arguments(parameters)),
+        None => key.name.text.clone(),
+    }
+}
+
+pub fn value(key: &Key, owner: &Block, all: &[Block]) -> String {
     let axis = all.iter().find(|own| own.implied && Some(own.name()) == key.value.name());
     match (owner.form(&key.name.text), axis.and_then(|axis| axis.get("values")), &key.value.kind) {
         (Some(Form::Axis), Some(values), _) => whole(values),
