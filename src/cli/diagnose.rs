@@ -282,7 +282,7 @@ fn save_data(folder: PathBuf, mut files: Files, truth: &Fit) -> Result<PathBuf, 
     let is_ours = |name: &str| name == NOTICE || notice.lines().any(|line| line.trim_start() == name);
     if let Some((name, _)) = files.iter().find(|own| folder.join(&own.0).exists() && !is_ours(&own.0)) {
         let message = format!("simulated data would replace `{}`", folder.join(name).display());
-        return Err(Diagnostic::unplaced(Code::BadValue, message).help("give `--out` a new folder"));
+        return Err(Diagnostic::unplaced(Code::Study, message).help("give `--out` a new folder"));
     }
     let unwritten = |error: std::io::Error| {
         Diagnostic::unplaced(

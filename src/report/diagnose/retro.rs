@@ -65,7 +65,7 @@ impl Retro {
         let lasts: Vec<String> =
             [&self.last].into_iter().chain(self.peels.iter().map(|peel| &peel.last)).map(ToString::to_string).collect();
         let header: Vec<&str> =
-            ["Clipped", "cells left at"].into_iter().chain(lasts.iter().map(String::as_str)).collect();
+            ["Cells left in", "kind"].into_iter().chain(lasts.iter().map(String::as_str)).collect();
         table(&header, &all.iter().map(row).collect::<Vec<_>>())
     }
 
@@ -83,6 +83,10 @@ impl Retro {
         }
         tidy.csv.finish()
     }
+}
+
+fn decimals(x: f64) -> String {
+    if x.abs() < 100.0 { format!("{x:.4}") } else { number(x) }
 }
 
 fn start_row<'a>(csv: &'a mut CsvWriter, peel: &Peel) -> &'a mut CsvWriter {
@@ -107,7 +111,7 @@ impl Report for Retro {
         let kind = if self.hindcast { "Hindcast, with the later observations hidden" } else { "Retrospective" };
         let rho = |own: &Rho| {
             shown_rows(&own.name, &own.layout, |i| {
-                vec![format!("{:.4}", own.rho[i]).replace("NaN", "-"), own.peels[i].to_string()]
+                vec![decimals(own.rho[i]), own.peels[i].to_string()]
             })
         };
         let mase = self

@@ -15,7 +15,7 @@ use super::fit::Quantity;
 use super::{Compiled, Fit};
 use crate::graph::normal_quantile;
 use crate::infer::Search;
-use crate::model::{Block, Layout, Spec, Variant};
+use crate::model::{Block, Coordinate, Layout, Spec, Variant};
 
 /// The fit that a study sets out from.
 fn first_fit(compiled: &Compiled, search: &Search, stage: &str, batch: &Batch) -> Result<Fit, Stop> {
@@ -48,9 +48,14 @@ fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     sum / count
 }
 
+/// Coordinates in a form that can be looked up.
+fn key(coordinates: Vec<&Coordinate>) -> Vec<String> {
+    coordinates.into_iter().map(ToString::to_string).collect()
+}
+
 /// Each element's place in its list, by its coordinates.
-fn places(layout: &Layout) -> HashMap<String, usize> {
-    (0..layout.len()).map(|i| (layout.element_name("", i), i)).collect()
+fn places(layout: &Layout) -> HashMap<Vec<String>, usize> {
+    (0..layout.len()).map(|i| (key(layout.coordinates(i)), i)).collect()
 }
 
 /// To a number of significant digits.

@@ -112,7 +112,7 @@ fn choose<'a>(
             return Err(mistake.suggest(name, all.iter().map(|own| &own.name)));
         };
         if let Some(why) = unsuited(own) {
-            return Err(Diagnostic::error(Code::BadValue, &own.span, format!("`{name}` cannot be reweighted: {why}")));
+            return Err(Diagnostic::error(Code::Study, &own.span, format!("`{name}` cannot be reweighted: {why}")));
         }
     }
     let (mut chosen, mut warnings) = (Vec::new(), Vec::new());
@@ -137,7 +137,7 @@ fn choose<'a>(
             "it takes a `multinomial` or `robust_multinomial` with several compositions of ages or lengths".to_owned();
         let help = warnings.into_iter().chain([needs]).collect::<Vec<_>>().join("\n");
         return Err(
-            Diagnostic::unplaced(Code::BadValue, "the model has no composition that can be reweighted").help(help)
+            Diagnostic::unplaced(Code::Study, "the model has no composition that can be reweighted").help(help)
         );
     }
     Ok((chosen, warnings))

@@ -60,7 +60,7 @@ pub fn profile(
     let fit = first_fit(compiled, search, "fit", batch)?;
     if subjects.is_empty() {
         let nothing =
-            Diagnostic::unplaced(Code::BadValue, "the model estimates nothing, so there is nothing to profile");
+            Diagnostic::unplaced(Code::Study, "the model estimates nothing, so there is nothing to profile");
         subjects.push(subject(&[target::usual(&fit).ok_or(nothing.help("name a number of the spec with `--over`"))?])?);
     }
     let (mut fits, mut holders) = (Vec::new(), Vec::new());
@@ -112,7 +112,7 @@ impl Settings {
     fn verify_grid(&self) -> Result<(), Diagnostic> {
         let sides = self.over.iter().map(|over| if over.values.is_empty() { self.points } else { over.values.len() });
         match (self.over.len(), sides.fold(1, usize::saturating_mul)) {
-            (..2, _) => Err(Diagnostic::unplaced(Code::BadValue, "`--joint` needs two or more names in `--over`")),
+            (..2, _) => Err(Diagnostic::unplaced(Code::Study, "`--joint` needs two or more names in `--over`")),
             (_, count) if count > MOST_GRID_POINTS => {
                 Err(Diagnostic::unplaced(Code::TooLarge, format!("the grid has more than {MOST_GRID_POINTS} points")))
             }
@@ -197,7 +197,7 @@ fn notes(profile: &Profile) -> Vec<String> {
             all.extend(match end {
                 End::At(_) => None,
                 End::Bound(_) => {
-                    Some(format!("the {side} end of the interval of `{}` is a bound, not set by the data", curve.name))
+                    Some(format!("the {side} end of the interval of `{}` is only where its range ends", curve.name))
                 }
                 End::Beyond(_) => {
                     Some(format!("the interval of `{}` has no {side} end, as far as the profile went", curve.name))

@@ -44,7 +44,7 @@ impl<'a> Folder<'a> {
         let mut taken: Vec<String> = Vec::new();
         for (block, table) in simulator.targets() {
             let refuse =
-                |problem: &str| Diagnostic::error(Code::BadValue, &block.span, format!("`{}` {problem}", table.name));
+                |problem: &str| Diagnostic::error(Code::Study, &block.span, format!("`{}` {problem}", table.name));
             let Some(file) = &table.file else {
                 folder.own_spec = Some(folder.place_of(&spec.sources[0].source.name)?);
                 continue;
@@ -87,7 +87,7 @@ impl<'a> Folder<'a> {
         within.filter(|path| stays_inside(path)).map(|path| path.display().to_string()).ok_or_else(|| {
             let message =
                 format!("simulated inline tables need a copy of the spec, but `{source}` lies outside its folder");
-            Diagnostic::unplaced(Code::BadValue, message).help("put the observed rows in a file")
+            Diagnostic::unplaced(Code::Study, message).help("put the observed rows in a file")
         })
     }
 

@@ -50,7 +50,7 @@ pub fn simulate(
     batch: &Batch,
 ) -> Result<Simulation, Stop> {
     if settings.redraw && compiled.model.random.is_empty() {
-        let mistake = Diagnostic::unplaced(Code::BadValue, "the model has no random effects to redraw");
+        let mistake = Diagnostic::unplaced(Code::Study, "the model has no random effects to redraw");
         return Err(mistake.help("they are declared with `random(..)`, or by the key `random` of a hypothesis").into());
     }
     let simulator = Simulator::new(spec, compiled, settings.digits)?;

@@ -4,7 +4,7 @@ use crate::infer::{Search, quantile};
 use crate::model::{Model, Spec, Variant};
 use crate::study::batch::{Outcome, failure};
 use crate::study::diagnose::{
-    Performance, Recovery, Refit, SimulationTest, half_width, is_uncertain, mean, places, quantities,
+    Performance, Recovery, Refit, SimulationTest, half_width, is_uncertain, mean, key, places, quantities,
 };
 use crate::study::fit::Quantity;
 use crate::study::{Compiled, Fit};
@@ -43,7 +43,7 @@ fn cells(fit: &Fit, shared: &[Recovery], values: fn(&Quantity) -> &Vec<f64>) -> 
         own => {
             let known = own.map(|own| places(&own.layout)).unwrap_or_default();
             let value =
-                |i| own.zip(known.get(&wanted.layout.element_name("", i))).map_or(f64::NAN, |(own, &k)| values(own)[k]);
+                |i| own.zip(known.get(&key(wanted.layout.coordinates(i)))).map_or(f64::NAN, |(own, &k)| values(own)[k]);
             (0..wanted.layout.len()).map(value).collect()
         }
     };

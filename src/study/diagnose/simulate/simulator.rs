@@ -16,7 +16,7 @@ use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::model::{Block, Model, Observation, Spec, TableUse, Variant};
 use crate::study::Compiled;
 use crate::study::batch::Outcome;
-use crate::study::diagnose::{Drawn, blocks_of, places, rounded};
+use crate::study::diagnose::{Drawn, blocks_of, key, places, rounded};
 
 pub struct Simulator {
     pub compiled: Compiled,
@@ -77,7 +77,7 @@ impl Simulator {
             warnings.push(format!("`{}` is not simulated: {why}", own.name));
         }
         if sources.is_empty() {
-            let mistake = Diagnostic::unplaced(Code::BadValue, "the model has no observation that can be simulated");
+            let mistake = Diagnostic::unplaced(Code::Study, "the model has no observation that can be simulated");
             return Err(Diagnostic { help: (!warnings.is_empty()).then(|| warnings.join("\n")), ..mistake });
         }
         let columns: Vec<_> = sources.iter().map(|own| (table(&own.1), own.1.column)).collect();
@@ -175,7 +175,7 @@ impl Simulator {
             let known = places(&back.layout);
             let differs = |&row: &usize| {
                 // A `where` may leave out a row for its new value.
-                let Some(&i) = known.get(&own.layout.element_name("", row)) else { return false };
+                let Some(&i) = known.get(&key(own.layout.coordinates(row))) else { return false };
                 (as_written(back, i, back.observed[i]) - values[row]).abs() > tolerance * values[row].abs().max(1.0)
             };
             if let Some(row) = (0..values.len()).find(differs) {
@@ -183,7 +183,7 @@ impl Simulator {
                     "the simulated {} does not read back as it was drawn",
                     own.layout.element_name(&own.name, row)
                 );
-                return Err(Diagnostic::error(Code::BadValue, &own.span, message)
+                return Err(Diagnostic::error(Code::Study, &own.span, message)
                     .help("give `observed` a column of its own, with a row for each value"));
             }
         }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::diagnostic::Span;
 use crate::model::{Block, Key, Observation, Spec, Variant};
-use crate::study::diagnose::places;
+use crate::study::diagnose::{key, places};
 use crate::syntax::{self, Expr, Kind, Name, Operator};
 
 /// A row that the table lacks, and that its `fill` stands for.
@@ -47,9 +47,9 @@ impl Source {
         for (k, observed) in [(*column).clone()].into_iter().chain(operands).enumerate() {
             let values =
                 [("observed", observed), ("expected", zero.clone()), ("likelihood", formula("normal(sd = 1)")?)];
-            let key = |(name, value)| Some(Key { value, ..block.key(name)?.clone() });
+            let keyed = |(name, value)| Some(Key { value, ..block.key(name)?.clone() });
             let label = Name { text: format!("probe {k}"), span: block.span.clone() };
-            let keys = values.into_iter().map(key).collect::<Option<_>>()?;
+            let keys = values.into_iter().map(keyed).collect::<Option<_>>()?;
             probed.blocks.push(Block { label: Some(label), keys, ..block.clone() });
         }
         let (model, _) = probed.compile(&Variant::default()).ok()?;
@@ -59,7 +59,7 @@ impl Source {
         let rows_in = |probe: &Observation| {
             let known = places(&probe.layout);
             (0..own.layout.len())
-                .map(|i| known.get(&own.layout.element_name("", i)).copied())
+                .map(|i| known.get(&key(own.layout.coordinates(i))).copied())
                 .collect::<Option<Vec<_>>>()
         };
         let values = |probe: &Observation| Some(rows_in(probe)?.iter().map(|&i| probe.observed[i]).collect());
