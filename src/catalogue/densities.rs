@@ -353,7 +353,7 @@ pub fn random_walk<'g>(s: &Sample<'g>) -> Built<'g> {
     let step = s.x - s.x.gather(before);
     let (terms, sd) = s.bell(step, s.get("sd"), "sd", &mut Vec::new())?;
     let terms = terms.into_iter().map(|term| (1.0 - first) * term).collect();
-    Ok(Density::new(terms, s.x - step, step / sd, Law::None, &[]))
+    Ok(Density::new(terms, s.x - step, step / sd, Law::Normal, &[s.x - step, (1.0 - first) * sd]))
 }
 
 pub fn ar1<'g>(s: &Sample<'g>) -> Built<'g> {
@@ -361,7 +361,7 @@ pub fn ar1<'g>(s: &Sample<'g>) -> Built<'g> {
     let (rho, deviation) = ((1.0 - first) * s.need("rho")?, s.x - s.mean);
     let innovation = deviation - rho * deviation.gather(before);
     let (terms, sd) = s.bell(innovation, Some(s.need("sd")? * (1.0 - rho.square()).sqrt()), "sd", &mut Vec::new())?;
-    Ok(Density::new(terms, s.x - innovation, innovation / sd, Law::None, &[]))
+    Ok(Density::new(terms, s.x - innovation, innovation / sd, Law::Normal, &[s.x - innovation, sd]))
 }
 
 /// `correlation` has a whole row of its matrix for each row of the sample.
@@ -377,7 +377,7 @@ pub fn multivariate_normal<'g>(s: &Sample<'g>) -> Built<'g> {
         s.groups.spread(log_determinant * (0.5 / k as f64)),
         0.5 * z * solution,
     ];
-    Ok(Density::new(terms, s.mean, z, Law::None, &[]))
+    Ok(Density::new(terms, s.mean, z, Law::Normal, &[s.mean, sd]))
 }
 
 /// The distribution function at the sample's x, if it has one here.

@@ -96,11 +96,12 @@ pub struct Parameter {
 
 /// How to draw from a prior, cell by cell of those that it covers.
 #[derive(Clone, Debug)]
-pub struct Generator {
+pub struct Generator<T = Watch> {
+    /// For a random walk or an AR(1), that of a cell given the one before.
     pub law: Law,
-    pub parameters: Vec<Watch>,
+    pub parameters: Vec<T>,
     /// For a multivariate normal, each cell's row of the matrix. The cells of a series are consecutive.
-    pub correlation: Option<Watch>,
+    pub correlation: Option<T>,
     /// Each cell's element of the parameter, unless an edit has replaced it.
     pub elements: Vec<Option<usize>>,
 }

@@ -153,7 +153,8 @@ fn shards_give_the_same_peels() {
 
 #[test]
 fn a_hindcast_makes_no_prediction_from_a_start_value() {
-    let free = "@observation effort\nobserved  series.effort\nexpected  estimate(1, by = year)\nlikelihood  normal(sd = 1)\n";
+    let free =
+        "@observation effort\nobserved  series.effort\nexpected  estimate(1, by = year)\nlikelihood  normal(sd = 1)\n";
     let found = Folder::with_spec(&format!("{INDEX}{free}")).json(&words("retro model.sqm --hindcast --peels 2"));
     assert!(found["mase"]["index"].is_number() && found["mase"]["effort"].is_null(), "{}", found["mase"]);
 }

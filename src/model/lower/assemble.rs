@@ -369,6 +369,12 @@ impl<'g> Lower<'g> {
                 if let (false, Some((law, arrays))) = (estimate.random, prior.and_then(|prior| prior.law.as_ref())) {
                     parameter.prior_law = Some((*law, arrays.iter().map(|&own| watched.add(own)).collect()));
                 }
+                parameter.generator = prior.and_then(|prior| prior.generator.clone()).map(|own| Generator {
+                    law: own.law,
+                    parameters: own.parameters.into_iter().map(|array| watched.add(array)).collect(),
+                    correlation: own.correlation.map(|array| watched.add(array)),
+                    elements: own.elements,
+                });
                 parameter.arrival = self.pulse_sizes(estimate.value.array.id)?;
                 parameters[side].push(parameter);
             } else if base || reported.contains(estimate.stand_in.id) {

@@ -9,12 +9,24 @@ use crate::catalogue::densities::{self, Density, Groups, Law, Sample};
 use crate::catalogue::distributions::Role;
 use crate::diagnostic::Code;
 use crate::graph::{Array, Map};
+use crate::model::Generator;
 
 #[derive(Clone)]
 pub struct PriorTerm<'g> {
     pub term: Term<'g>,
     /// The law, and its parameters for each element, if it covers them all.
     pub law: Option<(Law, Vec<Array<'g>>)>,
+    /// For a random effect.
+    pub generator: Option<Generator<Array<'g>>>,
+}
+
+fn generator<'g>(
+    density: &Density<'g>,
+    correlation: Option<Array<'g>>,
+    elements: Vec<Option<usize>>,
+) -> Generator<Array<'g>> {
+    let parameters = density.law_parameters.iter().map(|own| own.spread(elements.len())).collect();
+    Generator { law: density.law, parameters, correlation, elements }
 }
 
 impl<'g> Lower<'g> {
@@ -42,6 +54,7 @@ impl<'g> Lower<'g> {
                         Some(PriorTerm {
                             term: Term::of(&density.terms, one, own.array.len()),
                             law: Some(law(&density)),
+                            generator: Some(generator(&density, None, (0..own.array.len()).map(Some).collect())),
                         })
                     })
                     .or_else(|problem| self.fail(Code::Arguments, &own.span, problem));
@@ -99,8 +112,23 @@ impl<'g> Lower<'g> {
             .filter_map(|value| value.record)
             .collect();
         self.record_terms(&density.terms, &grid, &written.span, parts);
-        let law = (grid == own.dims && density.law != Law::None).then(|| law(&density));
-        Ok(Some(PriorTerm { term: Term::of(&density.terms, free, cells(&grid)), law }))
+        let law = (grid == own.dims && written.kind.role == Role::Any).then(|| law(&density));
+        let correlation = sample.arguments.iter().find(|own| own.0 == "correlation").map(|own| own.1);
+        let generator = match estimate.random && density.law != Law::None {
+            true => Some(generator(&density, correlation, self.elements_on(estimate, &grid)?)),
+            false => None,
+        };
+        Ok(Some(PriorTerm { term: Term::of(&density.terms, free, cells(&grid)), law, generator }))
+    }
+
+    /// The parameter's element in each cell of `grid`, unless an edit has replaced it.
+    fn elements_on(&mut self, estimate: &Estimate<'g>, grid: &[Dim]) -> Lowered<Vec<Option<usize>>> {
+        let numbered = estimate.free.array.values().unwrap_or_default().into_iter().scan(0.0, |count, free| {
+            *count += free;
+            Some(free * *count)
+        });
+        let numbers = self.flat(&estimate.free.map(|free| free.constant(numbered.collect())), grid)?;
+        Ok(numbers.values().unwrap_or_default().into_iter().map(|number| (number as usize).checked_sub(1)).collect())
     }
 
     pub(super) fn record_terms(

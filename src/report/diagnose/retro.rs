@@ -64,8 +64,7 @@ impl Retro {
         };
         let lasts: Vec<String> =
             [&self.last].into_iter().chain(self.peels.iter().map(|peel| &peel.last)).map(ToString::to_string).collect();
-        let header: Vec<&str> =
-            ["Cells left in", "kind"].into_iter().chain(lasts.iter().map(String::as_str)).collect();
+        let header: Vec<&str> = ["Cells left in", "kind"].into_iter().chain(lasts.iter().map(String::as_str)).collect();
         table(&header, &all.iter().map(row).collect::<Vec<_>>())
     }
 
@@ -109,11 +108,8 @@ fn estimates(peels: &[Peel], heading: &str, of: fn(&Peel) -> &Vec<Quantity>) -> 
 impl Report for Retro {
     fn text(&self) -> String {
         let kind = if self.hindcast { "Hindcast, with the later observations hidden" } else { "Retrospective" };
-        let rho = |own: &Rho| {
-            shown_rows(&own.name, &own.layout, |i| {
-                vec![decimals(own.rho[i]), own.peels[i].to_string()]
-            })
-        };
+        let rho =
+            |own: &Rho| shown_rows(&own.name, &own.layout, |i| vec![decimals(own.rho[i]), own.peels[i].to_string()]);
         let mase = self
             .mase
             .iter()

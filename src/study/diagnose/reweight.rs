@@ -136,9 +136,7 @@ fn choose<'a>(
         let needs =
             "it takes a `multinomial` or `robust_multinomial` with several compositions of ages or lengths".to_owned();
         let help = warnings.into_iter().chain([needs]).collect::<Vec<_>>().join("\n");
-        return Err(
-            Diagnostic::unplaced(Code::Study, "the model has no composition that can be reweighted").help(help)
-        );
+        return Err(Diagnostic::unplaced(Code::Study, "the model has no composition that can be reweighted").help(help));
     }
     Ok((chosen, warnings))
 }

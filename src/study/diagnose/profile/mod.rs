@@ -59,8 +59,7 @@ pub fn profile(
     }
     let fit = first_fit(compiled, search, "fit", batch)?;
     if subjects.is_empty() {
-        let nothing =
-            Diagnostic::unplaced(Code::Study, "the model estimates nothing, so there is nothing to profile");
+        let nothing = Diagnostic::unplaced(Code::Study, "the model estimates nothing, so there is nothing to profile");
         subjects.push(subject(&[target::usual(&fit).ok_or(nothing.help("name a number of the spec with `--over`"))?])?);
     }
     let (mut fits, mut holders) = (Vec::new(), Vec::new());

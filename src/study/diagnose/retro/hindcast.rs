@@ -86,4 +86,3 @@ pub fn mase(model: &Model, peels: &[Peel]) -> Vec<Mase> {
     };
     model.observations.iter().filter_map(one).collect()
 }
-

@@ -11,7 +11,8 @@ pub fn mohn(full: &Fit, peels: &[Peel], hindcast: bool) -> Vec<Rho> {
     // An axis that is clipped along with time follows it, as the fishing year does in a monthly model.
     let cut = peels.iter().flat_map(|peel| &peel.clipped).filter(|own| own.kind == Part::Axis).map(|own| &own.name);
     let timelike: Vec<&String> = full.structure.time.iter().chain(cut).collect();
-    let axis = |own: &Quantity| timelike.iter().find_map(|name| own.layout.axes.iter().position(|own| own.name == **name));
+    let axis =
+        |own: &Quantity| timelike.iter().find_map(|name| own.layout.axes.iter().position(|own| own.name == **name));
     // Without the time span, a number such as the final biomass is not the same thing in each peel.
     let derived = full.derived.iter().filter(|own| hindcast || axis(own).is_some());
     // A ratio means nothing for deviations, which pass through 0.
@@ -29,9 +30,12 @@ fn rho(whole: &Quantity, time: Option<usize>, peels: &[Peel], hindcast: bool) ->
     let axis = time.map(|k| layout.axes.remove(k).name);
     let (known, cells, mut differences) = (places(&whole.layout), places(&layout), vec![Vec::new(); layout.len()]);
     for peel in peels.iter().filter(|peel| peel.converged) {
-        let Some(own) = peel.derived.iter().chain(&peel.parameters).find(|own| own.name == whole.name) else { continue };
+        let Some(own) = peel.derived.iter().chain(&peel.parameters).find(|own| own.name == whole.name) else {
+            continue;
+        };
         let is_last = |k: usize, i: usize| {
-            let end = if hindcast { Some(&peel.last) } else { own.layout.axes.get(k).and_then(|axis| axis.values.last()) };
+            let end =
+                if hindcast { Some(&peel.last) } else { own.layout.axes.get(k).and_then(|axis| axis.values.last()) };
             own.layout.coordinates(i).get(k).copied() == end
         };
         for i in (0..own.layout.len()).filter(|&i| time.is_none_or(|k| is_last(k, i))) {

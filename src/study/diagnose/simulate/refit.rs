@@ -4,7 +4,7 @@ use crate::infer::{Search, quantile};
 use crate::model::{Model, Spec, Variant};
 use crate::study::batch::{Outcome, failure};
 use crate::study::diagnose::{
-    Performance, Recovery, Refit, SimulationTest, half_width, is_uncertain, mean, key, places, quantities,
+    Performance, Recovery, Refit, SimulationTest, half_width, is_uncertain, key, mean, places, quantities,
 };
 use crate::study::fit::Quantity;
 use crate::study::{Compiled, Fit};
