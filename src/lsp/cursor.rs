@@ -53,8 +53,8 @@ struct Statement<'a> {
 fn last_statement(text: &str) -> Statement<'_> {
     let (mut statement, mut at, mut goes_on, mut in_table) = (Statement::default(), 0, false, false);
     for line in text.split('\n') {
-        // An unindented line is taken for a new key even under an open bracket, which is most likely a slip.
-        if !goes_on && (statement.open.is_empty() || !line.starts_with([' ', '\t'])) {
+        // An unindented line is taken for a new key, even if the one above is unfinished.
+        if !line.starts_with([' ', '\t']) || (!goes_on && statement.open.is_empty()) {
             statement = Statement { start: at, ..Statement::default() };
         }
         let (mut quoted, mut code) = (false, line);

@@ -58,7 +58,7 @@ impl Documents {
     }
 
     fn read(&self, path: &Path) -> Spec {
-        Spec::read(path, self.at(path).map(|document| document.text.as_str()), None)
+        Spec::read_with(path, &|path| self.at(path).map(|document| document.text.clone()), None)
     }
 
     /// The document by itself, unless it has no `@model` and a spec nearby includes it.

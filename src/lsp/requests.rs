@@ -1,5 +1,6 @@
 //! The answers to an editor's requests. None is the protocol's null.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use serde_json::{Value, json};
@@ -86,7 +87,10 @@ fn axes(spec: &Spec, cursor: &Cursor, word: &Span, formula: Option<&Span>) -> Op
         Some(formula) => span == formula,
         None => span.source.name == word.source.name && span.start == start && is_whole(span, word),
     };
-    let (_, axes) = model.formulas().filter(|own| wanted(own.0)).min_by_key(|own| own.0.end)?;
+    // A formula may also be worked out in an equilibrium, where time has one step.
+    let cells = |axes: &[(&str, usize)]| axes.iter().map(|axis| axis.1).product::<usize>();
+    let (_, axes) =
+        model.formulas().filter(|own| wanted(own.0)).min_by_key(|own| (own.0.end, Reverse(cells(&own.1))))?;
     let axes: Vec<String> = axes.iter().map(|(name, len)| format!("`{name}` ({len})")).collect();
     Some(if axes.is_empty() { "One number.".to_owned() } else { format!("Varies by {}.", axes.join(", ")) })
 }
