@@ -93,7 +93,7 @@ pub fn sample(
     let (mut fit, optimum) = compiled.fit(search)?;
     fit.seconds = Seconds::default();
     let chains = compiled.fitter.sample(&optimum, settings, progress);
-    let chains = chains.map_err(|why| vec![Diagnostic::unplaced(Code::BadValue, format!("cannot sample: {why}"))])?;
+    let chains = chains.map_err(|why| vec![Diagnostic::unplaced(Code::Study, format!("cannot sample: {why}"))])?;
     let divergences = chains.iter().map(|chain| chain.divergences).collect();
     let points: Vec<Point> = chains.into_iter().flat_map(|chain| chain.points).collect();
     let mut posterior = Posterior {

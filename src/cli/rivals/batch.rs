@@ -82,7 +82,7 @@ impl BatchArgs {
 }
 
 pub(super) fn refusal(message: impl Into<String>) -> Diagnostic {
-    Diagnostic::unplaced(Code::SavedFit, message)
+    Diagnostic::unplaced(Code::Shards, message)
 }
 
 fn end_shard(shard: Shard, jobs: usize, pieces: &Pieces, args: &SpecArgs, work: &WorkArgs) -> Finished {

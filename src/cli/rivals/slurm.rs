@@ -57,20 +57,30 @@ impl<'a> Submission<'a> {
     fn send(&self, shards: usize) -> io::Result<[u64; 2]> {
         let record = &self.pieces.record;
         let array = self.sbatch(
-            [format!("--array=1-{shards}"), "--output=shard-%A-%a.log".to_owned()],
+            [format!("--array=1-{shards}"), self.log("shard", "%A-%a")?],
             &record.command,
             shards,
             &[&[flag("gathered", &record.checksum)], &record.arguments[..]].concat(),
         )?;
         // It runs however the shards end, so that it can name those that failed.
         let gather = self.sbatch(
-            [format!("--dependency=afterany:{array}"), "--output=gather-%j.log".to_owned()],
+            [format!("--dependency=afterany:{array}"), self.log("gather", "%j")?],
             "gather",
             shards,
             &[flag("slurm", shards.to_string()), self.folder.clone().into()],
         );
         let advice = |error| format!("{error}. The shards are job {array}; run `sqm gather` when they end");
         Ok([array, gather.map_err(|error| io::Error::other(advice(error)))?])
+    }
+
+    /// Slurm reads the whole path as a pattern. `%%` is a plain `%`, and a backslash turns all patterns off.
+    fn log(&self, name: &str, ids: &str) -> io::Result<String> {
+        let folder = self.folder.to_str().ok_or_else(|| io::Error::other("the output folder's name is not UTF-8"))?;
+        Ok(if folder.contains('\\') {
+            format!("--output={}/{name}.log", folder.replace('\\', "\\\\"))
+        } else {
+            format!("--output={}/{name}-{ids}.log", folder.replace('%', "%%"))
+        })
     }
 
     fn sbatch(&self, options: [String; 2], command: &str, shards: usize, arguments: &[OsString]) -> io::Result<u64> {
@@ -80,7 +90,7 @@ impl<'a> Submission<'a> {
             format!("--job-name=sqm-{command}"),
             format!("--cpus-per-task={}", self.threads),
         ]);
-        sbatch.arg(flag("chdir", &self.folder)).args(options).arg(self.folder.join(SCRIPT));
+        sbatch.arg("--open-mode=append").args(options).arg(self.folder.join(SCRIPT));
         sbatch.arg(&self.pieces.record.from).arg(env::current_exe()?).arg(command).arg(shards.to_string());
         sbatch.args([flag("out", &self.out), flag("threads", self.threads.to_string())]).args(arguments);
         let answer = sbatch.stdin(Stdio::null()).output().map_err(|error| match error.kind() {

@@ -5,9 +5,7 @@ use std::collections::BTreeSet;
 use indexmap::IndexMap;
 
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::{Spec, Variant};
-
-const MOST_MODELS: usize = 10_000;
+use crate::model::{Spec, Variant, limits};
 
 /// The hypotheses that a study may add to those that it was given.
 pub struct Field<'a> {
@@ -47,8 +45,9 @@ impl<'a> Field<'a> {
                 None => others.push(vec![&own.name.text]),
             }
         }
-        if groups.values().fold(1, |size, members| members.len().saturating_mul(size)) > MOST_MODELS {
-            let mistake = Diagnostic::unplaced(Code::TooLarge, format!("the grid has more than {MOST_MODELS} models"));
+        if groups.values().fold(1, |size, members| members.len().saturating_mul(size)) > limits::GRID {
+            let mistake =
+                Diagnostic::unplaced(Code::TooLarge, format!("the grid has more than {} models", limits::GRID));
             return Err(vec![mistake.help("name some of the groups with `--among`")]);
         }
         let mut grid: Vec<Vec<&String>> = vec![Vec::new()];
@@ -110,8 +109,5 @@ fn lineage(spec: &Spec, chosen: &[String]) -> BTreeSet<String> {
 
 /// Those of the lineage that change something.
 pub fn edits(spec: &Spec, chosen: &[String]) -> BTreeSet<String> {
-    lineage(spec, chosen)
-        .into_iter()
-        .filter(|name| spec.hypothesis(name).is_some_and(|own| !format!("{own:?}").contains("changes: []")))
-        .collect()
+    lineage(spec, chosen).into_iter().filter(|name| spec.hypothesis(name).is_some_and(|own| !own.is_empty())).collect()
 }

@@ -29,7 +29,7 @@ pub fn select(spec: &Spec, given: &Variant, settings: &Selecting, batch: &Batch)
     let field = Field::new(spec, given, &settings.among)?;
     let compiled = Compiled::new(spec, given)?;
     if field.candidates(given).is_empty() {
-        let mistake = Diagnostic::unplaced(Code::BadValue, "there is no hypothesis left to add to this model");
+        let mistake = Diagnostic::unplaced(Code::Study, "there is no hypothesis left to add to this model");
         return Err(mistake.help("candidates are hypotheses, or families of them written with `each`").into());
     }
     let search = Search { starts: settings.starts, seed: settings.seed, ..Search::default() };
@@ -73,7 +73,7 @@ fn begin(fit: Fit, settings: &Selecting) -> Result<Selection, Vec<Diagnostic>> {
             "a gain in percent needs a positive objective, such as least squares, but this one is {:.4}",
             fit.objective
         );
-        return Err(vec![Diagnostic::unplaced(Code::BadValue, message).help("use `--rule aic`")]);
+        return Err(vec![Diagnostic::unplaced(Code::Study, message).help("use `--rule aic`")]);
     }
     let doubt = match rule {
         Rule::Percent if !only_squares => Some(
