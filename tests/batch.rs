@@ -193,7 +193,7 @@ fn nothing_is_resumed_once_the_spec_data_or_settings_change() {
 #[test]
 fn a_failed_fit_comes_through_gather_with_status_3() {
     let (folder, command) = (study(), &["compare", "model.sqm"]);
-    folder.write("model.sqm", format!("{SPEC}@hypothesis broken\nset effect log(level - 6)\n"));
+    folder.write("model.sqm", format!("{SPEC}@hypothesis broken\nset effect log(level - 60)\n"));
     run(&folder, command, &["--shard", "1/2"]);
     run(&folder, command, &["--shard", "2/2"]);
     let ran = folder.sqm(&["gather"]);

@@ -142,9 +142,11 @@ impl<'a> Batch<'a> {
         let mut outcomes: Vec<Option<Outcome<T>>> =
             (0..count).into_par_iter().map(|i| self.pieces?.load(&name, i)).collect();
         let left = outcomes.iter().filter(|outcome| outcome.is_none()).count();
+        // A piece that is there but unreadable is made again in place, or shards could be sent for it without end.
+        let untried = || (0..count).filter(|&i| !self.pieces.is_some_and(|pieces| pieces.has(&name, i))).count();
         let shard = match self.role {
             Role::Submitter if left > 0 => return Err(Stop::Unfinished),
-            Role::Gatherer if shared && left > 1 => return Err(Stop::Unfinished),
+            Role::Gatherer if shared && untried() > 1 => return Err(Stop::Unfinished),
             Role::Shard(shard) if shared && left > 0 => Some(shard),
             _ => None,
         };

@@ -92,6 +92,10 @@ impl Pieces {
         Pieces { folder, record, opened: OnceLock::new(), trouble: OnceLock::new() }
     }
 
+    pub(super) fn has(&self, stage: &str, index: usize) -> bool {
+        self.folder.join(piece(stage, index)).exists()
+    }
+
     /// A damaged piece counts as missing.
     pub(super) fn load<T: DeserializeOwned>(&self, stage: &str, index: usize) -> Option<T> {
         read(&self.folder.join(piece(stage, index)))
