@@ -108,8 +108,14 @@ fn year_effects_on_the_late_cohort_converge_and_share_out_the_catch() {
     let fit = model("late_year_effects", "small").sqm("fit", &[]);
     let [intercept, slope] = ["mix_intercept", "mix_week"].map(|name| number(&fit["parameters"][name]));
     let late = |week: f64| 1.0 / (1.0 + (-intercept - slope * (week - 20.0)).exp());
-    let (shared, auckland) = (numbers(&fit["derived"]["unobserved_catch"]["estimate"]), 5200.0 * late(18.0) + 8100.0 * late(24.0));
-    assert_close("catch", &[shared[0], shared[2], shared[1] + shared[3]], &[13300.0 - auckland, auckland, 15900.0], 1e-12);
+    let (shared, auckland) =
+        (numbers(&fit["derived"]["unobserved_catch"]["estimate"]), 5200.0 * late(18.0) + 8100.0 * late(24.0));
+    assert_close(
+        "catch",
+        &[shared[0], shared[2], shared[1] + shared[3]],
+        &[13300.0 - auckland, auckland, 15900.0],
+        1e-12,
+    );
 }
 
 #[test]

@@ -213,6 +213,7 @@ impl<'g> Lower<'g> {
                 let (name, value) = match *field {
                     "rate" => ("rate", value.clone()),
                     "recruits" => ("total", self.sum_over(value, &partition)?),
+                    "after" if block.word("type") == Some("formula") => ("total", self.sum_over(value, &partition)?),
                     "catch" => {
                         let when = self.scalar(1.0, &block.span);
                         let size = self.unit_size(
