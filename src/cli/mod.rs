@@ -45,8 +45,10 @@ enum Command {
     )]
     Project(project::ProjectArgs),
     /// Numbers and mean length at age, from aged fish and a length frequency
+    #[command(after_help = "Example:\n  sqm age-key otoliths.csv lengths.csv --out key")]
     AgeKey(prepare::AgeKeyArgs),
     /// Group tows by a regression tree, and combine their length frequencies
+    #[command(after_help = "Example:\n  sqm stratify tows.csv --lengths measured.csv --out strata")]
     Stratify(prepare::StratifyArgs),
     #[command(flatten)]
     Pages(pages::Command),
