@@ -97,6 +97,14 @@ fn windows_line_ends_are_kept() {
 }
 
 #[test]
+fn a_line_ends_wherever_sqm_takes_it_to() {
+    assert_eq!(
+        formatted("@define\u{c}x 1 # one\u{2028}y 2\rz 3 # three"),
+        "@define\nx  1  # one\ny  2\nz  3  # three\n"
+    );
+}
+
+#[test]
 fn a_formula_that_cannot_be_read_is_left_alone() {
     assert_eq!(formatted("@define\nx 1 2+ f (3)\n"), "@define\nx  1 2+ f (3)\n");
 }

@@ -112,7 +112,7 @@ fn position(text: &str, of: &str) -> Value {
 #[test]
 fn a_mistake_is_placed_in_utf16_and_has_a_fix() {
     let mut editor = Editor::new();
-    let text = format!("{}@define\nx  (\"\u{1f41f}\" == \"\u{e9}\")\u{200b} \u{2212} maturty\n", editor.spec)
+    let text = format!("{}@define\u{2028}x  (\"\u{1f41f}\" == \"\u{e9}\")\u{200b} \u{2212} maturty\n", editor.spec)
         .replace('\n', "\r\n");
     let found = editor.check("model.sqm", &text);
     assert_eq!(found.len(), 1, "{found:?}");

@@ -97,7 +97,7 @@ fn placed(found: &Diagnostic, spec: &Spec, document: &Document, documents: &Docu
     if here.is_none() && !document.is(&spec.path) {
         return None;
     }
-    let top = Span::whole("", document.text.lines().next().unwrap_or(""));
+    let top = Span::whole("", &document.text).part(0..document.text.lines().next().map_or(0, str::len));
     let others = found.labels.iter().enumerate().filter(|(k, _)| Some(*k) != here).map(|(_, (span, words))| {
         json!({ "location": documents.location(span), "message": if words.is_empty() { "see here" } else { words } })
     });

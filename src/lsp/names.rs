@@ -9,14 +9,6 @@ use crate::diagnostic::Span;
 use crate::model::Spec;
 use crate::syntax::Name;
 
-/// What every block of a kind shows.
-const SHOWN: &[(&str, &str, &str)] = &[
-    ("process", "before", "Numbers as the process starts."),
-    ("process", "after", "Numbers as it ends."),
-    ("observation", "fitted", "The expected value at each row, after `q` or scaling to proportions."),
-    ("observation", "residual", "The standardised residual of each row."),
-];
-
 /// The numbers are the protocol's.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sort {
@@ -207,8 +199,9 @@ fn fields(spec: &Spec, owner: &str, editing: bool) -> Vec<Known> {
     let block = &spec.blocks[b];
     let mut found = if block.kind.name == "data" { columns(spec, b) } else { Vec::new() };
     let process = block.word("type").and_then(process_kind).filter(|_| block.kind.name == "process");
-    let always = SHOWN.iter().filter(|own| own.0 == block.kind.name).map(|own| (own.1, own.2));
-    for (name, help) in always.chain(process.into_iter().flat_map(|process| process.shows.iter().copied())) {
+    let always = [("before", "Numbers just before it."), ("after", "Numbers just after it.")];
+    let of_process = process.into_iter().flat_map(|process| always.iter().chain(process.shows));
+    for &(name, help) in block.kind.shows.iter().chain(of_process) {
         let field = known(name.trim_end_matches("(p)"), Sort::Field, format!("{owner}.{name}"), help);
         found.push(Known { place: block.label.as_ref().map(|label| label.span.clone()), ..field });
     }

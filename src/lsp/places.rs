@@ -25,32 +25,36 @@ pub fn uri_of(path: &Path) -> String {
     format!("file:///{}", utf8_percent_encode(path.trim_start_matches('/'), ESCAPED))
 }
 
-/// The column of each character of a line that sqm reads, and then of the line's end. Invisible ones are not read.
-fn columns(line: &str) -> Vec<usize> {
-    let (mut columns, mut column) = (Vec::new(), 0);
-    for c in line.chars() {
-        columns.extend((c.is_ascii() || !normalise(&c.to_string()).is_empty()).then_some(column));
-        column += c.len_utf16();
-    }
-    columns.push(column);
-    columns
+/// The editor's line and column of each character of `read`, which is `written` as sqm reads it, and then of the end.
+/// sqm drops invisible characters, and breaks lines at some that an editor does not.
+fn positions(written: &str, read: &str) -> impl Iterator<Item = (u64, u64)> {
+    let (as_written, mut next, mut last) = (written == read, (0, 0), ' ');
+    written.chars().chain([' ']).filter_map(move |c| {
+        let (here, second_of_pair) = (next, (last, c) == ('\r', '\n'));
+        last = c;
+        next = match c {
+            _ if second_of_pair => here,
+            '\r' | '\n' => (here.0 + 1, 0),
+            _ => (here.0, here.1 + c.len_utf16() as u64),
+        };
+        let is_read = || c.is_ascii_graphic() || c == ' ' || !(second_of_pair || normalise(&c.to_string()).is_empty());
+        (as_written || is_read()).then_some(here)
+    })
 }
 
 /// Where a span lies in `written`, the text that its source was read from.
 pub fn range(span: &Span, written: &str) -> Value {
-    let position = |start: usize| {
-        let (line, character) = Span { start, ..span.clone() }.line_and_column();
-        let columns = columns(written.lines().nth(line - 1).unwrap_or(""));
-        json!({ "line": line - 1, "character": columns[(character - 1).min(columns.len() - 1)] })
+    let read = &span.source.text;
+    let position = |at: usize| {
+        let (line, character) = positions(written, read).take(read[..at].chars().count() + 1).last().unwrap_or((0, 0));
+        json!({ "line": line, "character": character })
     };
     json!({ "start": position(span.start), "end": position(span.end) })
 }
 
-/// The byte of `plain`, which is `written` as sqm reads it, that is at an editor's position.
-pub fn offset(position: &Value, written: &str, plain: &str) -> Option<usize> {
-    let (line, column) = (position["line"].as_u64()? as usize, position["character"].as_u64()? as usize);
-    let characters = columns(written.lines().nth(line).unwrap_or("")).partition_point(|&own| own < column);
-    let start: usize = plain.split_inclusive('\n').take(line).map(str::len).sum();
-    let before = plain[start..].chars().take(characters).take_while(|&c| c != '\n');
-    Some(start + before.map(char::len_utf8).sum::<usize>())
+/// The byte of `read` that is at an editor's position. A column past the end of its line means that end.
+pub fn offset(position: &Value, written: &str, read: &str) -> Option<usize> {
+    let wanted = (position["line"].as_u64()?, position["character"].as_u64()?);
+    let bytes = read.char_indices().map(|found| found.0).chain([read.len()]);
+    positions(written, read).zip(bytes).take_while(|own| own.0 <= wanted).last().map(|own| own.1)
 }

@@ -103,9 +103,7 @@ fn is_whole(span: &Span, word: &Span) -> bool {
 pub fn formatting(asked: &Asked) -> Option<Value> {
     let text = &asked.document.text;
     let tidy = formatted(&asked.document.uri, text).ok()?;
-    let last = text.rsplit('\n').next().unwrap_or("");
-    let end = json!({ "line": text.matches('\n').count(), "character": last.encode_utf16().count() });
-    let edit = json!({ "range": { "start": { "line": 0, "character": 0 }, "end": end }, "newText": tidy });
+    let edit = json!({ "range": places::range(&Span::whole("", text), text), "newText": tidy });
     Some((tidy != *text).then_some(edit).into_iter().collect())
 }
 

@@ -55,7 +55,8 @@ pub fn format(name: &str, text: &str, vocabulary: &Vocabulary) -> Result<String,
         [header_row(block, vocabulary)].into_iter().chain(entries)
     });
     let rows: Vec<Row> = rows.collect();
-    let written = text.replace("\r\n", "\n").replace('\r', "\n");
+    let written =
+        text.replace("\r\n", "\n").replace(|c: char| !c.is_ascii_graphic() && normalise(&c.to_string()) == "\n", "\n");
     let mut writer = Writer::new(source.text(), &written);
     let mut paragraphs: Vec<Vec<&Row>> = Vec::new();
     for (k, row) in rows.iter().enumerate() {
