@@ -1,6 +1,5 @@
 //! The commands profile, retro, simulate and reweight.
 
-use std::fs;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -10,15 +9,14 @@ use clap::{Args, Subcommand};
 use super::options::{SpecArgs, WorkArgs, saved_point};
 use super::output::{Finished, say};
 use super::rivals::BatchArgs;
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::Diagnostic;
 use crate::infer::{Point, Search};
 use crate::model::Variant;
-use crate::report::diagnose::truth_table;
-use crate::report::files;
+use crate::report::diagnose::save_data;
+use crate::study::Compiled;
 use crate::study::diagnose::profile::{self, Over};
-use crate::study::diagnose::simulate::{self, Files, NOTICE, Task};
+use crate::study::diagnose::simulate::{self, DataSet, Task};
 use crate::study::diagnose::{retro, reweight};
-use crate::study::{Compiled, Fit};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -248,8 +246,9 @@ impl SimulateArgs {
             let compiled = Compiled::new(spec, &study.spec.variant())?;
             let truth = given_point(&compiled, self.parameters.as_ref())?
                 .or_else(|| self.at_start.then(|| compiled.fitter.start()));
-            let save = |name: &str, files, truth: &Fit| {
-                save_data(study.work.out.join(name).components().collect(), files, truth)
+            let save = |name: &str, set: DataSet| {
+                let folder: PathBuf = study.work.out.join(name).components().collect();
+                save_data(&folder, set).map(|()| folder)
             };
             let task = match self.refit {
                 Some(runs) => Task::Refit { runs, variant: self.fitted_variant(), level: self.level },
@@ -274,23 +273,4 @@ impl SimulateArgs {
         variant.sets.extend(self.fit_set.iter().cloned());
         variant
     }
-}
-
-/// Simulated data replace only files that an earlier simulation wrote, and lists in its notice.
-fn save_data(folder: PathBuf, mut files: Files, truth: &Fit) -> Result<PathBuf, Diagnostic> {
-    let notice = fs::read_to_string(folder.join(NOTICE)).unwrap_or_default();
-    let is_ours = |name: &str| name == NOTICE || notice.lines().any(|line| line.trim_start() == name);
-    if let Some((name, _)) = files.iter().find(|own| folder.join(&own.0).exists() && !is_ours(&own.0)) {
-        let message = format!("simulated data would replace `{}`", folder.join(name).display());
-        return Err(Diagnostic::unplaced(Code::Study, message).help("give `--out` a new folder"));
-    }
-    let unwritten = |error: std::io::Error| {
-        Diagnostic::unplaced(
-            Code::Unreadable,
-            format!("cannot write the data to `{}`: {}", folder.display(), error.kind()),
-        )
-    };
-    files.push(("simulate_truth.csv".to_owned(), truth_table(truth).into_bytes()));
-    files::write_all(&folder, &files).map_err(unwritten)?;
-    Ok(folder)
 }

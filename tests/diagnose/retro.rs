@@ -1,4 +1,4 @@
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::common::{Folder, assert_close, assert_near, number, numbers, repo};
 use crate::{assert_says, assert_shards_agree, column, mean, words};
@@ -42,38 +42,68 @@ fn regression(n: usize) -> (f64, f64) {
     (mean(&logs[..n]) - slope * middle, slope)
 }
 
-/// A copy of a spec and its tables, whose rows start with the year, that ends in `last`.
-fn cut_by_hand(name: &str, span: &str, last: usize) -> Folder {
+/// A copy of a spec with one text in it replaced, and of its tables without the rows whose `key` is beyond `last`.
+fn cut_by_hand(name: &str, data: &str, [old, new]: [&str; 2], key: &str, last: f64) -> Folder {
     let spec = std::fs::read_to_string(repo(&format!("specs/{name}/model.sqm"))).unwrap();
-    assert!(spec.contains(span));
-    let folder = Folder::with_spec(&spec.replace(span, &format!("{}{last}", &span[..span.len() - 4])));
-    for file in std::fs::read_dir(repo(&format!("specs/{name}/data"))).unwrap().flatten() {
+    assert!(spec.contains(old));
+    let folder = Folder::with_spec(&spec.replace(old, new));
+    for file in std::fs::read_dir(repo(&format!("specs/{name}/{data}"))).unwrap().flatten() {
         let text = std::fs::read_to_string(file.path()).unwrap();
-        let is_kept = |line: &&str| !line.split(',').next().unwrap().parse().is_ok_and(|year: usize| year > last);
-        let kept: Vec<&str> = text.lines().filter(is_kept).collect();
-        folder.write(&format!("data/{}", file.file_name().display()), kept.join("\n"));
+        let place = text.lines().next().unwrap().split(',').position(|heading| heading == key);
+        let is_later =
+            |line: &&str| place.is_some_and(|k| line.split(',').nth(k).unwrap().parse().is_ok_and(|x: f64| x > last));
+        let kept: Vec<&str> = text.lines().filter(|line| !is_later(line)).collect();
+        folder.write(&format!("{data}/{}", file.file_name().display()), kept.join("\n"));
     }
     folder
 }
 
+fn peels(name: &str, flags: &str) -> Value {
+    Folder::new().json(&[&["retro", &repo(&format!("specs/{name}/model.sqm"))], &words(flags)[..]].concat())
+}
+
+/// Gives the quantity's estimates.
+#[track_caller]
+fn assert_same_fit(peel: &Value, cut: &Folder, quantity: &str) -> Vec<f64> {
+    let fit = cut.json(&words("fit model.sqm --starts 1"));
+    assert_near("objective", &[number(&peel["objective"])], &[number(&fit["objective"])], 1e-9);
+    for key in ["estimate", "std_error"] {
+        assert_close(key, &numbers(&peel["derived"][quantity][key]), &numbers(&fit["derived"][quantity][key]), 1e-9);
+    }
+    numbers(&fit["derived"][quantity]["estimate"])
+}
+
 #[test]
 fn a_peel_equals_a_fit_to_files_cut_by_hand() {
-    for (name, span, last) in [("southern-blue-whiting", "year 1979:1996", 1996), ("two-area", "year 1991:2025", 2025)]
-    {
-        let found = Folder::new().json(&["retro", &repo(&format!("specs/{name}/model.sqm")), "--peels", "2"]);
-        let (whole, mut differences) = (numbers(&found["peels"][0]["derived"]["ssb"]["estimate"]), Vec::new());
-        for steps in [1, 2] {
-            let (peel, fit) =
-                (&found["peels"][steps], cut_by_hand(name, span, last - steps).json(&words("fit model.sqm")));
-            assert_near("objective", &[number(&peel["objective"])], &[number(&fit["objective"])], 1e-9);
-            let ssb = numbers(&fit["derived"]["ssb"]["estimate"]);
-            assert_close("ssb", &numbers(&peel["derived"]["ssb"]["estimate"]), &ssb, 1e-9);
-            let errors = [peel, &fit].map(|own| numbers(&own["derived"]["ssb"]["std_error"]));
-            assert_close("std error", &errors[0], &errors[1], 1e-9);
-            differences.push(ssb[ssb.len() - 1] / whole[ssb.len() - 1] - 1.0);
-        }
-        assert_near("rho", &[number(&found["mohns_rho"]["ssb"])], &[mean(&differences)], 1e-9);
-    }
+    let found = peels("southern-blue-whiting", "--peels 2");
+    let whole = numbers(&found["peels"][0]["derived"]["ssb"]["estimate"]);
+    let differences = [(1, 1995.0), (2, 1994.0)].map(|(steps, last)| {
+        let cut = cut_by_hand("southern-blue-whiting", "data", ["1979:1996", &format!("1979:{last}")], "year", last);
+        assert_same_fit(&found["peels"][steps], &cut, "ssb")[17 - steps] / whole[17 - steps] - 1.0
+    });
+    assert_near("rho", &[number(&found["mohns_rho"]["ssb"])], &[mean(&differences)], 1e-9);
+}
+
+#[test]
+fn so_does_a_peel_of_wide_tables() {
+    let cut = cut_by_hand("two-area", "data", ["1991:2025", "1991:2022"], "year", 2022.0);
+    assert_same_fit(&peels("two-area", "--peels 1 --step 3")["peels"][1], &cut, "final_biomass");
+}
+
+#[test]
+fn so_does_a_peel_of_a_calendar_and_the_axes_that_follow_it() {
+    let (found, cut) = (
+        peels("chokka-squid", "--peels 1 --step 12"),
+        cut_by_hand("chokka-squid", "data", ["", ""], "fishing_year", 2023.0),
+    );
+    assert_same_fit(&found["peels"][1], &cut, "total_biomass");
+    assert!(found["mohns_rho"]["recruits"].is_number() && found["mohns_rho"]["f_jig"].is_number());
+}
+
+#[test]
+fn so_does_a_peel_whose_bounds_follow_the_data() {
+    let cut = cut_by_hand("arrow-squid", "data/snares-2008", ["-10:22", "-10:12"], "week", 12.0);
+    assert_same_fit(&peels("arrow-squid", "--peels 1 --step 10 --starts 1")["peels"][1], &cut, "escapement");
 }
 
 #[test]

@@ -194,11 +194,15 @@ fn real_data_are_never_written_over() {
     folder.write("t.csv", "year,x\n1,1\n2,1\n");
     assert_says(&folder, "simulate model.sqm --at-start --out .", 1, "simulated data would replace");
     assert_eq!(folder.read("t.csv"), "year,x\n1,1\n2,1\n");
-    let escaping = exact("data  sub\n@data t  ../t.csv", "t.x", "5");
-    escaping.write(
-        "model.sqm",
-        escaping.read("model.sqm").replace("data  sub\n", "").replace("@model\n", "@model\ndata  sub\n"),
-    );
+    folder.json(&words(SIMULATE));
+    folder.write("new/t.csv", "year,x\n1,8\n2,9\n");
+    assert_says(&folder, SIMULATE, 1, "simulated data would replace");
+}
+
+#[test]
+fn a_table_outside_the_data_folder_is_refused() {
+    let escaping = exact("@data t  ../t.csv", "t.x", "5");
+    escaping.write("model.sqm", escaping.read("model.sqm").replace("@model\n", "@model\ndata  sub\n"));
     escaping.write("sub/empty", "");
     escaping.write("t.csv", "year,x\n1,1\n2,1\n");
     assert_says(&escaping, SIMULATE, 1, "lies outside the data folder");

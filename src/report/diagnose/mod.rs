@@ -1,12 +1,13 @@
 //! The diagnostics as summaries, as JSON and as tables.
 
+mod data;
 mod profile;
 mod retro;
 mod reweight;
 mod simulate;
 
+pub use data::save_data;
 use serde_json::{Value, json};
-pub use simulate::truth_table;
 
 use super::fit::{json_layout, json_values};
 use crate::study::Fit;

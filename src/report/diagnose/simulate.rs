@@ -7,7 +7,6 @@ use crate::data::CsvWriter;
 use crate::report::Report;
 use crate::report::fit::{Tidy, json_layout, json_values, shown_rows};
 use crate::report::text::{counted, number, paragraphs, table};
-use crate::study::Fit;
 use crate::study::diagnose::{Performance, Recovery, Simulation, SimulationTest};
 use crate::study::fit::ParameterKind;
 
@@ -108,17 +107,6 @@ impl SimulationTest {
         let files = [("summary", summary.csv), ("runs", runs), ("estimates", estimates.csv)];
         files.into_iter().map(|(name, csv)| (format!("simulate_{name}.csv"), csv.finish())).collect()
     }
-}
-
-/// The values that a set of data was drawn at.
-pub fn truth_table(truth: &Fit) -> String {
-    let all = || truth.parameters.iter().map(|own| &own.values).chain(&truth.derived);
-    let mut tidy = Tidy::new(&["quantity"], all().map(|own| &own.layout), &["truth"]);
-    for (own, i) in all().flat_map(|own| (0..own.estimate.len()).map(move |i| (own, i))) {
-        tidy.csv.text(&own.name);
-        tidy.place(&own.layout, i).number(own.estimate[i]).end_row();
-    }
-    tidy.csv.finish()
 }
 
 impl Report for Simulation {

@@ -12,9 +12,6 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Block, Spec, TableUse, Variant};
 use crate::study::diagnose::blocks_of;
 
-/// Marks a folder as simulated, for its readers and lists the files that may be written over.
-pub const NOTICE: &str = "SIMULATED.txt";
-
 /// Each file's path within the folder, and its content.
 pub type Files = Vec<(String, Vec<u8>)>;
 
@@ -103,7 +100,7 @@ impl<'a> Folder<'a> {
         tables.filter_map(|table| Some((block_named(&self.simulator.settled.blocks, &table.name)?, table))).collect()
     }
 
-    pub fn files(&self, set: &Set, notice: String) -> Result<Files, Diagnostic> {
+    pub fn files(&self, set: &Set) -> Result<Files, Diagnostic> {
         let (mut files, mut inline, none) = (self.copies.clone(), Vec::new(), Changes::default());
         let rows = |table: &TableUse| self.simulator.changes(set, table).unwrap_or(&none).rows(&table.table);
         for (block, table) in self.simulator.targets() {
@@ -140,10 +137,6 @@ impl<'a> Folder<'a> {
             }
             files.push((self.place_of(&source.source.name)?, text.into_bytes()));
         }
-        let notice = files.iter().fold(notice + "The files, which another simulation may replace:\n", |text, own| {
-            text + "  " + &own.0 + "\n"
-        });
-        files.push((NOTICE.to_owned(), notice.into_bytes()));
         Ok(files)
     }
 

@@ -12,9 +12,7 @@ mod workbook;
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
-pub use folder::{Files, NOTICE};
-
-use self::folder::Folder;
+use self::folder::{Files, Folder};
 use self::simulator::{Set, Simulator, settle, stream};
 use super::{Simulation, SimulationTest, first_fit};
 use crate::diagnostic::{Code, Diagnostic};
@@ -34,8 +32,15 @@ pub struct Settings<'a> {
     pub task: Task<'a>,
 }
 
-/// Puts a set's files and its truth in a folder within the output folder, and gives its whole path.
-pub type Save<'a> = &'a dyn Fn(&str, Files, &Fit) -> Result<PathBuf, Diagnostic>;
+pub struct DataSet<'a> {
+    pub files: Files,
+    /// Says what is simulated.
+    pub notice: String,
+    pub truth: &'a Fit,
+}
+
+/// Puts a set in a folder within the output folder, and gives its whole path.
+pub type Save<'a> = &'a dyn Fn(&str, DataSet) -> Result<PathBuf, Diagnostic>;
 
 pub enum Task<'a> {
     Write { sets: usize, save: Save<'a> },
@@ -137,7 +142,7 @@ impl<'a> Study<'a> {
             let (set, truth) = self.set(number).map_err(|why| Diagnostic::unplaced(Code::NotFinite, why))?;
             let name =
                 if sets == 1 { ".".to_owned() } else { format!("{number:0width$}", width = sets.to_string().len()) };
-            let path = save(&name, folder.files(&set, self.notice(number))?, &truth)?;
+            let path = save(&name, DataSet { files: folder.files(&set)?, notice: self.notice(number), truth: &truth })?;
             if number == 1 {
                 let main = folder.own_spec.as_ref().map_or(self.spec.path.clone(), |name| path.join(name));
                 let (read, _) = Spec::load(&main, Some(&path)).compile(&self.simulator.compiled.model.variant)?;
