@@ -101,6 +101,19 @@ fn stock_recruit_curves_give_their_steepness_at_a_fifth_of_b0() {
 }
 
 #[test]
+fn the_lag_is_not_guessed_when_a_birthday_comes_between_spawning_and_recruitment() {
+    let check = |cycle: &str| {
+        let spec = format!(
+            "@model\ntime t 1:5\ncycle {cycle}\n{AGES}@process die\ntype mortality\nrate 0.2\n@process older\ntype ageing\n\
+             @process born\ntype recruitment\ncurve ricker\nsteepness 0.7\nr0 1\nspawners sum(die.after, over = age)"
+        );
+        crate::Folder::with_spec(&spec).sqm(&["check", "model.sqm"]).err.contains("say what the `lag` is")
+    };
+    let cycles = ["born, die, older", "older, die, born", "die, older, born", "born, older, die"];
+    assert_eq!(cycles.map(check), [false, false, true, true]);
+}
+
+#[test]
 fn a_pulse_meets_only_its_share_of_a_step() {
     let results = run(
         "@model\ntime t 1:3\ncycle arrive, die, fish\n@partition\ninitial 0\n@process arrive\ntype recruitment\nnumbers 100\narrival 2.25\n\

@@ -31,7 +31,7 @@ pub struct World<'g> {
     pub off: Vec<usize>,
     pub rest: Option<Rest<'g>>,
     /// Stand-ins for the stock before each process.
-    stand_ins: Vec<Value<'g>>,
+    pub stand_ins: Vec<Value<'g>>,
     closed: bool,
 }
 

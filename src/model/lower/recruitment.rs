@@ -204,6 +204,34 @@ impl<'g> Lower<'g> {
         Ok((curve, self.conform(&steepness, &[])?))
     }
 
+    /// The places in the cycle of the processes whose stock a value is worked out from.
+    fn processes_under(&self, value: &Value<'g>) -> Vec<usize> {
+        let upstream = self.graph.borrow().upstream(&[value.array.id]);
+        let stocks = &self.pass.worlds[self.pass.world].stand_ins;
+        (0..stocks.len()).filter(|&k| upstream.contains(stocks[k].array.id)).collect()
+    }
+
+    /// By default the age of the recruits, which is right unless the birthday falls between them and the spawning.
+    fn lag(&mut self, acting: &Acting<'_, 'g>, spawners: &Value<'g>) -> Lowered<usize> {
+        let (b, cycle) = (acting.b, &acting.structure.cycle);
+        if let Some(lag) = self.blocks[b].get("lag") {
+            return self.whole_number(lag, &Scope::default(), 0);
+        }
+        let in_steps =
+            |age: &&Dim| age.coords.iter().zip(0..).all(|(&x, k)| x == age.coords[0].round().abs() + f64::from(k));
+        let Some(age) = acting.structure.age.as_ref().filter(in_steps) else {
+            return self.missing(b, "this curve needs `lag`, the steps from spawning to recruitment");
+        };
+        let birthdays =
+            |k: usize| cycle[..k].iter().filter(|&&own| self.blocks[own].word("type") == Some("ageing")).count();
+        let own = cycle.iter().position(|&own| own == b).map(birthdays);
+        if self.processes_under(spawners).into_iter().any(|k| Some(birthdays(k)) != own) {
+            return self
+                .missing(b, "fish age between spawning and recruitment within the cycle, so say what the `lag` is");
+        }
+        self.recruit_age(b, age).map(|k| age.coords[k] as usize)
+    }
+
     fn stock_recruits(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Value<'g>> {
         let (b, block, scope) = (acting.b, &self.blocks[acting.b], Scope::default());
         let time = acting.structure.time.as_ref().ok_or(Stop::Reported)?;
@@ -226,15 +254,6 @@ impl<'g> Lower<'g> {
         if curve == "constant" {
             return Ok(recruits);
         }
-        let lag = match (block.get("lag"), &acting.structure.age) {
-            (Some(lag), _) => self.whole_number(lag, &scope, 0)?,
-            (None, Some(age))
-                if age.coords.iter().zip(0..).all(|(&x, k)| x == age.coords[0].round().abs() + f64::from(k)) =>
-            {
-                age.coords[self.recruit_age(b, age)?] as usize
-            }
-            _ => return self.missing(b, "this curve needs `lag`, the steps from spawning to recruitment"),
-        };
         let reported = self.found.len();
         let spawners = match (self.key(b, "spawners"), block.get("spawners")) {
             (Err(Stop::Circle(_)), Some(written)) => {
@@ -243,6 +262,7 @@ impl<'g> Lower<'g> {
             (spawners, _) => spawners?.ok_or(Stop::Reported)?,
         };
         let spawners = self.conform(&spawners, std::slice::from_ref(time))?;
+        let lag = self.lag(acting, &spawners)?;
         let earlier = self.along(
             time,
             (0..time.len()).map(|k| k.checked_sub(lag).map_or(f64::NAN, |k| time.coords[k])).collect(),
