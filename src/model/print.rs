@@ -14,7 +14,10 @@ const OPERAND: u8 = 9;
 /// `old except [cells] = new`; without such edits the text is a spec of the same model.
 pub fn spec(blocks: &[Block]) -> String {
     let shown = blocks.iter().filter(|own| own.enabled() && !own.implied);
-    shown.map(|own| block(own, blocks)).collect::<Vec<_>>().join("\n")
+    let texts: Vec<_> = shown.map(|own| (own.kind.name, block(own, blocks))).collect();
+    // Blocks of one kind and one line go together.
+    let runs = texts.chunk_by(|a, b| a.0 == b.0 && a.1.lines().count() == 1);
+    runs.map(|run| run.iter().map(|own| own.1.as_str()).collect::<String>()).collect::<Vec<_>>().join("\n")
 }
 
 fn block(own: &Block, all: &[Block]) -> String {

@@ -9,6 +9,7 @@ use super::chart::{FULL_WIDTH, Figure, short_number};
 /// The most that the embedded figures may take, which leaves room for the rest in 10 MB.
 const MOST_FIGURE_BYTES: usize = 8_000_000;
 const MOST_ROWS: usize = 300;
+const MOST_UNFOLDED: usize = 15;
 const MOST_LISTING_BYTES: usize = 100_000;
 
 pub struct Page {
@@ -42,6 +43,8 @@ pub struct Table {
     caption: String,
     header: Vec<String>,
     rows: Vec<Vec<String>>,
+    /// On a screen, it is hidden until it is asked for.
+    folded: bool,
 }
 
 /// A figure, drawn.
@@ -93,15 +96,24 @@ impl Section {
         let mut rows: Vec<Vec<String>> = rows.into_iter().collect();
         let mut caption = caption.to_owned();
         if rows.len() > MOST_ROWS {
-            caption += &format!(" (the first {MOST_ROWS} of {} rows; the folder's CSV tables have all)", rows.len());
+            caption += &format!(", the first {MOST_ROWS} of {}; the folder's CSV tables have them all", rows.len());
             rows.truncate(MOST_ROWS);
         }
         let cell = |row: &Vec<String>, k: usize| row.get(k).cloned().unwrap_or_default();
         let used: Vec<usize> = (0..header.len()).filter(|&k| rows.iter().any(|row| !cell(row, k).is_empty())).collect();
         let header = used.iter().map(|&k| header[k].as_ref().to_owned()).collect();
         let rows = rows.iter().map(|row| used.iter().map(|&k| cell(row, k)).collect()).collect();
-        self.items.extend((!used.is_empty()).then_some(Item::Table(Table { caption, header, rows })));
+        self.items.extend((!used.is_empty()).then_some(Item::Table(Table { caption, header, rows, folded: false })));
         self
+    }
+
+    /// A table to look things up in, which is folded away if it is long.
+    pub fn appendix(self, caption: &str, header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Section {
+        let (before, mut section) = (self.items.len(), self.table(caption, header, rows));
+        if let Some(Item::Table(table)) = section.items.get_mut(before) {
+            table.folded = table.rows.len() > MOST_UNFOLDED;
+        }
+        section
     }
 
     pub fn figures(self, figures: impl IntoIterator<Item = Figure>) -> Section {
@@ -129,6 +141,18 @@ impl Page {
         let sections = self.chapters.iter_mut().flat_map(|chapter| &mut chapter.sections);
         let items = [&mut self.summary].into_iter().chain(sections).flat_map(|section| &mut section.items);
         items.filter_map(|item| if let Item::Picture(picture) = item { Some(picture) } else { None })
+    }
+
+    /// Leaves out of the chapters whatever the summary has already shown.
+    pub fn drop_repeats(&mut self) {
+        let is_same = |a: &Item, b: &Item| match (a, b) {
+            (Item::Picture(a), Item::Picture(b)) => a.name == b.name && a.csv == b.csv,
+            (Item::Table(a), Item::Table(b)) => a.rows == b.rows,
+            _ => false,
+        };
+        for section in self.chapters.iter_mut().flat_map(|chapter| &mut chapter.sections) {
+            section.items.retain(|item| !self.summary.items.iter().any(|shown| is_same(item, shown)));
+        }
     }
 
     /// Gives the pictures names that are safe for files, and that differ even where letter case is ignored.
@@ -180,13 +204,13 @@ impl Item {
         match self {
             Item::Text(text) => context!(kind => "text", text => text.clone()),
             Item::Listing(text) => context!(kind => "listing", text => text.clone()),
-            Item::Table(Table { caption, header, rows }) => {
-                let is_number = |cell: &str| {
-                    cell.split(" to ").all(|end| end.replace(['\u{202F}', '%'], "").parse::<f64>().is_ok())
-                };
+            Item::Table(Table { caption, header, rows, folded }) => {
+                let is_number =
+                    |cell: &str| cell.split(" to ").all(|end| end.replace([',', '%'], "").parse::<f64>().is_ok());
                 let numeric = |k: usize| k > 0 && rows.iter().all(|row| row[k].is_empty() || is_number(&row[k]));
                 context!(
                     kind => "table",
+                    folded => *folded,
                     caption => caption.clone(),
                     header => header.clone(),
                     rows => rows.clone(),

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use indexmap::IndexMap;
+
 use super::chart::{Axis, AxisKind};
 use crate::model::{Attribute, Coordinate, Layout};
 use crate::study::fit::Structure;
@@ -41,15 +43,12 @@ impl Key {
     /// None if it does not suit the layout.
     pub fn of_attribute(attribute: &Attribute, layout: &Layout) -> Option<Key> {
         let (k, values) = (layout.axes.iter().position(|axis| axis.name == attribute.of)?, &attribute.axis.values);
-        let mut levels: Vec<Coordinate> = Vec::new();
-        for value in values {
-            levels.extend((!levels.contains(value)).then(|| value.clone()));
+        let mut levels: IndexMap<String, &Coordinate> = values.iter().map(|own| (own.to_string(), own)).collect();
+        if values.iter().all(|own| matches!(own, Coordinate::Number(_))) {
+            levels.sort_by(|_, a, _, b| number(a).total_cmp(&number(b)));
         }
-        if levels.iter().all(|level| matches!(level, Coordinate::Number(_))) {
-            levels.sort_by(|a, b| number(a).total_cmp(&number(b)));
-        }
-        let place: Vec<usize> =
-            values.iter().map(|own| levels.iter().position(|it| it == own)).collect::<Option<_>>()?;
+        let place: Vec<usize> = values.iter().filter_map(|own| levels.get_index_of(&own.to_string())).collect();
+        let levels: Vec<Coordinate> = levels.into_values().cloned().collect();
         let stride: usize = layout.axes[k + 1..].iter().map(|axis| axis.values.len()).product();
         let cell = |row: usize| layout.cells.as_ref().map_or(row, |cells| cells[row]);
         let of_row = (0..layout.len()).map(|row| place.get(cell(row) / stride % layout.axes[k].values.len()).copied());
@@ -71,6 +70,14 @@ impl Key {
         self.levels.len()
     }
 
+    /// It never falls from one of `other`'s levels to the next, so a plot against it would look much the same.
+    pub fn follows(&self, other: &Key) -> bool {
+        let mut pairs: Vec<_> = other.of_row.iter().zip(&self.of_row).collect();
+        pairs.sort_unstable();
+        pairs.dedup();
+        pairs.len() == other.len() && pairs.is_sorted_by_key(|pair| pair.1)
+    }
+
     pub fn is_numeric(&self) -> bool {
         self.levels.iter().all(|level| matches!(level, Coordinate::Number(_)))
     }
@@ -86,13 +93,13 @@ impl Key {
             Coordinate::Label(_) => level as f64,
         }
     }
+}
 
-    /// A label stands alone, and so does a number that can only be a year.
-    fn level_label(&self, level: usize) -> String {
-        match &self.levels[level] {
-            Coordinate::Number(x) if !(self.name.contains("year") && *x > 1000.0) => format!("{} {x}", self.name),
-            level => level.to_string(),
-        }
+/// A label stands alone, and so does a number that can only be a year.
+fn in_words(axis: &str, at: &Coordinate) -> String {
+    match at {
+        Coordinate::Number(x) if !(axis.contains("year") && *x > 1000.0) => format!("{axis} {x}"),
+        _ => at.to_string(),
     }
 }
 
@@ -106,7 +113,9 @@ pub fn groups(keys: &[&Key], rows: impl IntoIterator<Item = usize>) -> Vec<Group
     for row in rows {
         found.entry(keys.iter().map(|key| key.of_row[row]).collect()).or_default().push(row);
     }
-    let label = |levels: Vec<usize>| keys.iter().zip(levels).map(|(key, k)| key.level_label(k)).collect::<Vec<_>>();
+    let label = |levels: Vec<usize>| {
+        keys.iter().zip(levels).map(|(key, k)| in_words(&key.name, &key.levels[k])).collect::<Vec<_>>()
+    };
     found.into_iter().map(|(levels, rows)| Group { label: label(levels).join(", "), rows }).collect()
 }
 
@@ -142,12 +151,19 @@ impl Titles<'_> {
         self.entry(name).map_or(name, |own| &own.1).to_owned()
     }
 
-    /// With its unit. An element, such as `ssb[1996]`, has its coordinates after the title.
+    /// With its unit. An element, such as `ssb[1996]`, has its coordinates after that.
     pub fn label(&self, name: &str) -> String {
         let (whole, cell) = name.split_once('[').unwrap_or((name, ""));
         let Some((_, title, unit)) = self.entry(whole) else { return name.to_owned() };
         let cell = cell.strip_suffix(']').map_or(String::new(), |cell| format!(", {}", cell.replace(',', ", ")));
-        format!("{title}{cell}{}", unit.as_ref().map_or(String::new(), |unit| format!(" ({unit})")))
+        format!("{title}{}{cell}", unit.as_ref().map_or(String::new(), |unit| format!(" ({unit})")))
+    }
+
+    /// Such as "Spawning biomass (t), 1996"; or `ssb[1996]`, if it has no title.
+    pub fn element(&self, name: &str, layout: &Layout, i: usize) -> String {
+        let places =
+            layout.axes.iter().zip(layout.coordinates(i)).map(|(axis, at)| format!(", {}", in_words(&axis.name, at)));
+        if self.has(name) { self.label(name) + &places.collect::<String>() } else { layout.element_name(name, i) }
     }
 
     /// The name of the time axis, which is empty if there is none.

@@ -140,6 +140,7 @@ pub fn report(folder: &Path) -> Result<Written, Vec<Diagnostic>> {
     let commands = accounts.iter().map(|own| own.command).collect();
     let mut page = page(accounts);
     page.attention.splice(0..0, unread.iter().map(|own| format!("Left out of this report: {}", own.message)));
+    page.drop_repeats();
     page.name_pictures();
     let mut index = CsvWriter::new(["figure", "title", "caption"]);
     let (mut figures, mut files) = (Vec::new(), vec![(PAGE.to_owned(), page.html())]);
@@ -244,7 +245,7 @@ fn sentence(note: &str) -> String {
 fn mismatch(own: &Account, main: &Account) -> Option<String> {
     let (fit, first) = (own.fit.as_ref()?, main.fit.as_ref()?);
     let changed = |file: &(String, String)| first.structure.checksums.iter().any(|it| it.0 == file.0 && it.1 != file.1);
-    let is_one_model = !["compare", "select"].iter().any(|name| [own.command, main.command].contains(name));
+    let is_one_model = !["compare", "select", "reweight"].iter().any(|name| [own.command, main.command].contains(name));
     let what = if fit.structure.checksums.iter().any(changed) {
         "other data"
     } else if own.origin.as_ref()?.spec != main.origin.as_ref()?.spec {

@@ -4,7 +4,7 @@ use super::chart::{Axis, AxisKind, Colour, Figure, Mark, Panel, Point, Series, e
 use super::document::{Section, figure, span};
 use super::fit::priors::Prior;
 use super::keys::Titles;
-use super::series::{self, MOST_PANELS, Track};
+use super::series::{self, Track};
 use super::{Shown, intact};
 use crate::infer::quantile;
 use crate::report::sample::worst_mixing;
@@ -14,7 +14,8 @@ use crate::study::sample::{Posterior, Summary, Variable, VariableKind};
 
 const DRAWS_IN_A_TRACE: usize = 250;
 const MOST_CHAINS: usize = 6;
-const CLASSES: usize = 30;
+const CLASSES: usize = 24;
+const MOST_SHOWN: usize = 30;
 
 impl Shown for Posterior {
     fn heading(&self) -> String {
@@ -46,17 +47,15 @@ impl Shown for Posterior {
         } else {
             String::new()
         };
-        let mut traces = traces.unshared().note(format!("Along the draws after the warm-up. {note}{thinned}"));
-        (traces.columns, traces.panel_height) = (3, 75.0);
+        let traces = traces.small(3, 75.0).note(format!("Along the draws after the warm-up. {note}{thinned}"));
+
         let panels = chosen.iter().map(|&(own, i)| histogram(&self.fit, own, i)).collect();
-        let mut shapes = Figure::new("posteriors", "Posteriors", panels).unshared();
-        (shapes.columns, shapes.panel_height) = (4, 75.0);
+        let shapes = Figure::new("posteriors", "Posteriors", panels).small(4, 75.0);
         let shapes = shapes.note(format!("A prior is scaled to the same height. {note}"));
 
         let is_shown = |own: &&Variable| own.kind == VariableKind::Derived || own.summaries.len() > 4;
-        let named_once = |(k, own): &(usize, &Variable)| self.variables[..*k].iter().all(|it| it.name != own.name);
-        let variables = || self.variables.iter().enumerate().filter(named_once).map(|own| own.1);
-        let mut bands: Vec<Figure> = (variables().filter(is_shown))
+
+        let mut bands: Vec<Figure> = (distinct(self).filter(is_shown))
             .filter_map(|own| {
                 let cells =
                     own.summaries.iter().map(|it| (it.quantiles[2], [it.quantiles[0], it.quantiles[4]])).collect();
@@ -76,7 +75,7 @@ impl Shown for Posterior {
             let rows = of_kind.flat_map(|own| {
                 own.summaries.iter().enumerate().map(|(i, it)| row(own.layout.element_name(&own.name, i), it))
             });
-            section.table(
+            section.appendix(
                 caption,
                 &["Name", "Median", "95% interval", "Mean", "S.d.", "R-hat", "Bulk ESS", "Tail ESS"],
                 rows,
@@ -108,17 +107,32 @@ fn row(name: String, own: &Summary) -> Vec<String> {
 
 /// The elements that get a panel, and a sentence on them if they are not all.
 fn chosen(all: &Posterior) -> (Vec<(&Variable, usize)>, String) {
-    let elements = all.variables.iter().flat_map(|own| (0..own.draws.len()).map(move |i| (own, i)));
-    let mut elements: Vec<_> = elements.filter(|(own, i)| own.summaries[*i].r_hat.is_finite()).collect();
-    if elements.len() <= MOST_PANELS {
-        return (elements, String::new());
+    let mut elements = Vec::new();
+    for own in distinct(all) {
+        let mut moving: Vec<usize> = (0..own.draws.len()).filter(|&i| own.summaries[i].r_hat.is_finite()).collect();
+        if moving.len() > 4 {
+            moving.sort_by(|&a, &b| own.summaries[b].r_hat.total_cmp(&own.summaries[a].r_hat));
+            moving.truncate(2);
+        }
+        elements.extend(moving.into_iter().map(|i| (own, i)));
     }
     let count = elements.len();
-    let (mut first, mut rest): (Vec<_>, Vec<_>) = elements.drain(..).partition(|own| own.0.draws.len() == 1);
-    rest.extend(first.split_off(first.len().min(MOST_PANELS - 6)));
-    rest.sort_by(|a, b| b.0.summaries[b.1].r_hat.total_cmp(&a.0.summaries[a.1].r_hat));
-    let note = format!("Of {count} numbers, single ones come first, and then those with the largest R-hat.");
-    (first.into_iter().chain(rest).take(MOST_PANELS).collect(), note)
+    let mut note = match elements.iter().any(|own| own.0.draws.len() > 4) {
+        true => "Of each series, the two values with the largest R-hat are shown.".to_owned(),
+        false => String::new(),
+    };
+    if count > MOST_SHOWN {
+        elements.sort_by(|a, b| b.0.summaries[b.1].r_hat.total_cmp(&a.0.summaries[a.1].r_hat));
+        elements.truncate(MOST_SHOWN);
+        note += &format!(" Of {count} panels, the {MOST_SHOWN} with the largest R-hat are shown.");
+    }
+    (elements, note)
+}
+
+/// A parameter that is also a derived quantity comes once.
+fn distinct(all: &Posterior) -> impl Iterator<Item = &Variable> {
+    let is_first = |(k, own): &(usize, &Variable)| all.variables[..*k].iter().all(|it| it.name != own.name);
+    all.variables.iter().enumerate().filter(is_first).map(|own| own.1)
 }
 
 fn trace(all: &Posterior, own: &Variable, i: usize) -> Panel {

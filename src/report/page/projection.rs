@@ -1,6 +1,6 @@
 //! The sections that show projections.
 
-use super::chart::{Colour, Figure, Mark, Series};
+use super::chart::{Axis, AxisKind, Colour, Figure, Mark, Panel, Series};
 use super::document::{Section, figure, percent, span};
 use super::keys::{Key, Titles};
 use super::series::{self, MOST_PANELS, NO_INTERVAL, Track, sampled};
@@ -40,12 +40,7 @@ impl Shown for Projection {
             own.quantities.iter().flat_map(move |band| {
                 let row = move |i: usize| {
                     let [lower, _, median, _, upper] = band.quantiles[i];
-                    vec![
-                        titles.label(&band.layout.element_name(&band.name, i)),
-                        name(own),
-                        figure(median),
-                        span([lower, upper]),
-                    ]
+                    vec![titles.element(&band.name, &band.layout, i), name(own), figure(median), span([lower, upper])]
                 };
                 self.last_cells(band).into_iter().map(row)
             })
@@ -64,7 +59,7 @@ impl Shown for Projection {
         let first = self.scenarios.iter().find(|own| !own.quantities.is_empty());
         let fans = first.iter().flat_map(|own| &own.quantities).filter_map(|band| self.fans(&band.name));
         let chances = first.iter().flat_map(|own| risks(own)).filter_map(|own| self.chances(&own.1.test));
-        vec![outcome, Section::new("Fans").figures(fans).figures(chances)]
+        vec![outcome, Section::new("Fans").figures(first.map(|own| self.numbers(own))).figures(fans).figures(chances)]
     }
 
     fn is_intact(&self) -> bool {
@@ -78,6 +73,14 @@ impl Shown for Projection {
 
 fn risks(own: &Scenario) -> impl Iterator<Item = (&'static str, &Risk)> {
     own.limits.iter().map(|risk| ("limit", risk)).chain(own.target.iter().map(|risk| ("target", risk)))
+}
+
+/// The levels that a scenario's limits and target set for a quantity.
+fn thresholds(own: &Scenario, quantity: &str) -> impl Iterator<Item = (&'static str, Colour, f64)> {
+    risks(own).filter_map(move |(kind, risk)| {
+        let (_, level) = risk.threshold.as_ref().filter(|threshold| threshold.0 == quantity)?;
+        Some((kind, if kind == "limit" { Colour::RED } else { Colour::GREEN }, *level))
+    })
 }
 
 fn name(own: &Scenario) -> String {
@@ -134,16 +137,39 @@ impl Projection {
                 panel
                     .series
                     .extend(by_time.then(|| Series::upright("first projected step", Colour::GREY, self.steps[0])));
-                panel.series.extend(risks(own).filter_map(|(kind, risk)| {
-                    let (_, level) = risk.threshold.as_ref().filter(|threshold| threshold.0 == quantity)?;
-                    Some(Series::level(kind, if kind == "limit" { Colour::RED } else { Colour::GREEN }, *level))
-                }));
+                panel
+                    .series
+                    .extend(thresholds(own, quantity).map(|(kind, colour, level)| Series::level(kind, colour, level)));
                 panels.push(panel);
             }
         }
         let fans = (panels.len() <= 2 * MOST_PANELS)
             .then(|| sampled(format!("project-{quantity}"), titles.title(quantity), panels));
-        fans.map(|own| own.note("The bands hold 50% and 95% of the draws."))
+        let fans = fans.map(|own| if own.panels.len() == 1 { own.wide(230.0) } else { own });
+        fans.map(|own| {
+            own.note("The bands hold 50% and 95% of the draws. A limit that varies among them is drawn at its median.")
+        })
+    }
+
+    /// The single numbers that the scenarios change or that have a limit, with a row for each scenario.
+    fn numbers(&self, first: &Scenario) -> Figure {
+        let panels = first.quantities.iter().filter(|band| band.quantiles.len() == 1).filter_map(|band| {
+            let rows = self.scenarios.iter().filter_map(|own| {
+                let all = own.quantities.iter().find(|it| it.name == band.name)?.quantiles.first()?;
+                Some((name(own), all[2], [all[0], all[4]]))
+            });
+            let rows: Vec<_> = rows.collect();
+            let differs = rows.iter().any(|row| row.1 != rows[0].1);
+            let mut panel =
+                Panel::rows("", Axis::new(Titles(&self.fit.structure).label(&band.name), AxisKind::Linear), rows);
+            panel.series.extend(
+                thresholds(first, &band.name).map(|(kind, colour, level)| Series::upright(kind, colour, level)),
+            );
+            (differs || panel.series.len() > 1).then_some(panel)
+        });
+        Figure::new("project-numbers", "Single numbers by scenario", panels.take(8).collect())
+            .with_rows(self.scenarios.len())
+            .note("The median and the middle 95% of the draws.")
     }
 
     /// The probability of a test, step by step, in each scenario.
@@ -158,6 +184,7 @@ impl Projection {
         for panel in &mut drawn.panels {
             panel.y.label = "Probability".to_owned();
             panel.series.push(Series::level("", Colour::PALE, 1.0));
+            panel.series.push(Series::upright("first projected step", Colour::GREY, self.steps[0]));
         }
         Some(Figure { name: "project-probability".to_owned(), title: format!("The probability that {test}"), ..drawn })
     }

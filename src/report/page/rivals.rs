@@ -8,6 +8,7 @@ use super::series::{self, NO_INTERVAL, Track, with_intervals};
 use super::{Shown, intact};
 use crate::report::text::counted;
 use crate::study::Fit;
+use crate::study::fit::Quantity;
 use crate::study::rivals::{Comparison, Rival, Rule, Score, Selection, model_name};
 
 const MOST_OVERLAID: usize = 12;
@@ -36,40 +37,18 @@ impl Shown for Comparison {
         let titles = Titles(&first.structure);
         let fits: Vec<(&Rival, &Fit)> =
             self.models.iter().filter_map(|own| Some((own, own.fit.as_ref().ok()?))).collect();
-        let name = |(own, fit): &(&Rival, &Fit)| own.name() + if fit.converged() { "" } else { " (not converged)" };
+
         let first_few = |figure: Figure, most: usize| match fits.len() > most {
             true => figure.note(format!("The first {most} models of the table are shown.")),
             false => figure,
         };
         let main = main_quantities(first);
-        let overlays = main
-            .iter()
-            .chain(&first.curves.iter().collect::<Vec<_>>())
-            .filter_map(|own| {
-                let count = fits.len().min(MOST_OVERLAID);
-                let tracks = fits.iter().take(count).enumerate().filter_map(|(k, model)| {
-                    let version =
-                        model.1.quantity(&own.name).or(model.1.curves.iter().find(|it| it.name == own.name))?;
-                    // Six colours, and then the same six dashed.
-                    let track = Track::line(name(model), Colour::nth(k % 6, 6), version);
-                    Some(match k {
-                        0 => Track { cells: with_intervals(model.1, version), ..track },
-                        1..6 => track,
-                        _ => Track { mark: Mark::Dashed, ..track },
-                    })
-                });
-                let is_curve = first.quantity(&own.name).is_none();
-                let along = if is_curve { ["length", "age"] } else { [titles.time(); 2] };
-                let figure = series::overlay("compare", &own.name, &tracks.collect::<Vec<_>>(), &along, titles)?;
-                let figure = if figure.panels.len() == 1 { figure.wide(260.0) } else { figure };
-                let note = if is_curve && figure.panels.len() > 6 {
-                    return None;
-                } else {
-                    "The band is the first model's 95% interval."
-                };
-                Some(first_few(figure.note(note), MOST_OVERLAID))
-            })
-            .collect::<Vec<_>>();
+        let overlays = main.iter().filter_map(|own| overlay(&fits, own, &[titles.time()], titles));
+        let curves = first.curves.iter().filter_map(|own| overlay(&fits, own, &["length", "age"], titles));
+        let overlays: Vec<Figure> = (overlays.map(|own| if own.panels.len() == 1 { own.wide(260.0) } else { own }))
+            .chain(curves.filter(|own| own.panels.len() <= 6))
+            .map(|own| first_few(own, MOST_OVERLAID))
+            .collect();
         let numbers = main.iter().filter(|own| own.estimate.len() == 1).take(MOST_NUMBERS).map(|own| {
             let row = |model: &(&Rival, &Fit)| {
                 let version = model.1.quantity(&own.name).filter(|it| it.estimate.len() == 1);
@@ -90,6 +69,29 @@ impl Shown for Comparison {
     fn is_intact(&self) -> bool {
         self.models.iter().flat_map(|own| &own.fit).all(intact::fit)
     }
+}
+
+fn name((own, fit): &(&Rival, &Fit)) -> String {
+    own.name().replace(',', ", ") + if fit.converged() { "" } else { " (not converged)" }
+}
+
+/// Each model's version of a quantity or a curve. None if it is fixed, and the same in all.
+fn overlay(fits: &[(&Rival, &Fit)], own: &Quantity, along: &[&str], titles: Titles) -> Option<Figure> {
+    let tracks = fits.iter().take(MOST_OVERLAID).enumerate().filter_map(|(k, model)| {
+        let version = model.1.quantity(&own.name).or(model.1.curves.iter().find(|it| it.name == own.name))?;
+        // Six colours, and then the same six dashed.
+        let track = Track::line(name(model), Colour::nth(k % 6, 6), version);
+        Some(match k {
+            0 => Track { cells: with_intervals(model.1, version), ..track },
+            1..6 => track,
+            _ => Track { mark: Mark::Dashed, ..track },
+        })
+    });
+    let (tracks, has_band): (Vec<Track>, _) = (tracks.collect(), own.std_error.iter().any(|&se| se > 0.0));
+    let differs = |track: &Track| !track.cells.iter().map(|cell| &cell.0).eq(&own.estimate);
+    let figure = series::overlay("compare", &own.name, &tracks, along, titles)
+        .filter(|_| has_band || tracks.iter().any(differs))?;
+    Some(figure.note(if has_band { "The band is the first model's 95% interval." } else { "" }))
 }
 
 fn ranking(all: &Comparison) -> Section {
@@ -131,7 +133,10 @@ impl Shown for Selection {
     }
 
     fn verdict(&self) -> String {
-        format!("Chose `{}` in {}.", self.fit.name(), counted(self.path().count(), "step"))
+        match self.path().count() {
+            0 => format!("No step was taken, so the model stays `{}`.", self.fit.name()),
+            steps => format!("Chose `{}` in {}.", self.fit.name(), counted(steps, "step")),
+        }
     }
 
     fn sections(&self) -> Vec<Section> {

@@ -91,8 +91,7 @@ pub fn figure(kind: &str, name: &str, tracks: &[Track], along: &[&str], titles: 
     let (main, keys) = (tracks.first()?, Key::varying(tracks.first()?.layout));
     let x = main_key(&keys, along)?;
     let rest = others(&keys, &[x]);
-    let few =
-        rest.iter().filter(|key| key.len() <= MOST_BANDS).min_by_key(|key| (key.len(), std::cmp::Reverse(&key.name)));
+    let few = rest.iter().filter(|key| key.len() <= MOST_BANDS).min_by_key(|key| (key.len(), key.is_numeric()));
     let cells = |keys: &[&Key]| keys.iter().map(|key| key.len()).fold(1, usize::saturating_mul);
     let longest = || rest.iter().max_by_key(|key| key.len());
     let coloured = match few {
@@ -141,7 +140,7 @@ pub fn figure(kind: &str, name: &str, tracks: &[Track], along: &[&str], titles: 
         )
     });
     let figure = sampled(format!("{kind}-{name}"), titles.title(name), panels.collect());
-    let figure = if figure.panels.len() == 1 && x.len() > 100 { figure.wide(220.0) } else { figure };
+    let figure = if figure.panels.len() == 1 && x.len() > 100 && kind != "curve" { figure.wide(220.0) } else { figure };
     let banded = mark != Mark::Thin && main.cells.iter().any(|cell| cell.1[0] < cell.1[1]);
     let named = if titles.has(name) { format!("`{name}`. ") } else { String::new() };
     let lines = if count > MOST_LINES { format!(" {MOST_LINES} of {count} lines are shown.") } else { String::new() };

@@ -55,8 +55,8 @@ fn by(layout: &Layout) -> String {
 
 /// One number if they are all the same, and otherwise their range.
 fn extent(values: &[f64]) -> String {
-    let [least, most] = [f64::min, f64::max]
-        .map(|end| short_number(values.iter().copied().fold(f64::NAN, end), 5).replace('\u{202F}', ""));
+    let [least, most] =
+        [f64::min, f64::max].map(|end| short_number(values.iter().copied().fold(f64::NAN, end), 5).replace(',', ""));
     if least == most { least } else { format!("{least} to {most}") }
 }
 
@@ -69,14 +69,13 @@ impl Described<'_> {
         block.key(key).map(|key| format!("`{}`", print::value(key, block, self.blocks)))
     }
 
-    /// A sentence for each of the block's keys that has not been `said`.
+    /// A sentence on the block's keys that have not been `said`.
     fn other_keys(&self, block: &Block, said: &[&str]) -> String {
         let rest =
             block.keys.iter().filter(|key| !said.contains(&key.name.text.as_str()) && key.name.text != "enabled");
-        rest.map(|key| {
-            format!(" Its {} is `{}`.", key.name.text.replace('_', " "), print::value(key, block, self.blocks))
-        })
-        .collect()
+        let rest: Vec<String> =
+            rest.map(|key| format!("{} {}", key.name.text, print::value(key, block, self.blocks))).collect();
+        if rest.is_empty() { String::new() } else { format!(" It has {}.", listed(rest)) }
     }
 
     /// The spec's title for something, as a sentence to go first.

@@ -34,11 +34,11 @@ impl Colour {
 
     pub(super) fn rgb(self) -> RGBColor {
         // It stops short of yellow, which is lost on white.
-        const VIRIDIS: [u32; 6] = [0x440154, 0x414487, 0x2A788E, 0x22A884, 0x7AD151, 0xC8E020];
+        const VIRIDIS: [u32; 5] = [0x440154, 0x414487, 0x2A788E, 0x22A884, 0x8FD744];
         let (from, to, share) = match self {
             Colour::Fixed(own) => (own, own, 0.0),
             Colour::Ramp(k, count) => {
-                let place = (5.0 * k as f64 / (count.max(2) - 1) as f64).min(5.0);
+                let place = (4.0 * k as f64 / (count.max(2) - 1) as f64).min(4.0);
                 (VIRIDIS[place.floor() as usize], VIRIDIS[place.ceil() as usize], place.fract())
             }
         };

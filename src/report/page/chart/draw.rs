@@ -25,6 +25,8 @@ struct Grid {
     plot: [f64; 2],
     /// The room for the y ticks, to the left of the plotting area.
     ticks: f64,
+    /// Where the last plotting area ends, and where the figure does.
+    bottom: f64,
     height: f64,
 }
 
@@ -40,7 +42,7 @@ impl Figure {
         let bubbles = Bubbles::fitting(&self.panels, grid.plot);
         let legend = self.legend(grid.origin[0] + grid.inset[0], &bubbles);
         if let Some(last) = legend.last() {
-            grid = self.grid(last.place[1] + 10.0);
+            grid = self.grid(last.place[1] + 11.0);
         }
         let scales: Vec<_> =
             scales.map(|own| (Scale::across(own, grid.plot[0]), Scale::upward(own, grid.plot[1]))).collect();
@@ -52,9 +54,9 @@ impl Figure {
             for k in 0..self.panels.len() {
                 self.panel(canvas, &grid, k, &scales[if self.shared { 0 } else { k }], &bubbles)?;
             }
-            if self.shared {
+            if self.has_common_labels() {
                 let corner = [grid.origin[0] + grid.inset[0], grid.origin[1] + grid.inset[1]];
-                let size = [self.width - BESIDE - corner[0], grid.height - LINE - 4.0 - UNDER - corner[1]];
+                let size = [self.width - BESIDE - corner[0], grid.bottom - corner[1]];
                 axis_labels(canvas, &self.panels[0], 0.0, corner, size)?;
             }
             Ok(())
@@ -64,6 +66,15 @@ impl Figure {
     pub(super) fn cuts_intervals(&self) -> bool {
         self.scale_groups()
             .any(|panels| Scale::upward(panels, self.panel_height).cuts || Scale::across(panels, self.width).cuts)
+    }
+
+    /// The axes are then labelled once, beside and under the whole grid.
+    fn has_common_labels(&self) -> bool {
+        self.shared
+            || self
+                .panels
+                .windows(2)
+                .all(|pair| (&pair[0].x.label, &pair[0].y.label) == (&pair[1].x.label, &pair[1].y.label))
     }
 
     /// The panels that have one pair of scales.
@@ -76,41 +87,50 @@ impl Figure {
         let rows = self.panels.len().div_ceil(columns) as f64;
         let widest = self.scale_groups().map(|own| Scale::upward(own, self.panel_height).widest_label());
         let ticks = widest.fold(8.0, f64::max) + 10.0;
-        let room = self.panel_height * if self.shared { rows } else { 1.0 };
+        let common = self.has_common_labels();
+        let room = self.panel_height * if common { rows } else { 1.0 };
         let lines = self.panels.iter().map(|own| Canvas::wrapped(&own.y.label, LABEL_FONT, room).len()).max();
-        let left = LINE * lines.unwrap_or(0) as f64 + 2.0 + ticks;
+        let y_label = LINE * lines.unwrap_or(0) as f64 + 2.0;
+        let x_label = if self.panels.iter().all(|own| own.x.label.is_empty()) { 0.0 } else { LINE + 4.0 };
         let title = if self.panels.iter().any(|own| !own.title.is_empty()) { 20.0 } else { 10.0 };
-        let (origin, inset, under, foot) = match self.shared {
-            true => ([left, top], [0.0, title], 6.0, UNDER - 6.0 + LINE + 4.0),
-            false if self.panels.iter().all(|own| own.x.label.is_empty()) => ([0.0, top], [left, title], UNDER, 0.0),
-            false => ([0.0, top], [left, title], UNDER + LINE + 4.0, 0.0),
+        // What is to the left of the grid and of each panel, and what is under each panel.
+        let (margin, left, under) = match (self.shared, common) {
+            (true, _) if self.panels.len().is_multiple_of(columns) => (y_label + ticks, 0.0, 6.0),
+            // Above a gap in the last row, a small multiple needs its own ticks.
+            (true, _) => (y_label + ticks, 0.0, UNDER - 4.0),
+            (false, true) => (y_label, ticks, UNDER),
+            (false, false) => (0.0, y_label + ticks, UNDER + x_label),
         };
-        // Above a gap in the last row, a small multiple needs its own ticks.
-        let under = if self.shared && !self.panels.len().is_multiple_of(columns) { UNDER - 4.0 } else { under };
-        let foot = if self.shared { foot + 6.0 - under } else { foot };
-        let cell = [(self.width - origin[0]) / columns as f64, title + self.panel_height + under];
-        let plot = [cell[0] - inset[0] - BESIDE, self.panel_height];
-        Grid { columns, origin, cell, inset, plot, ticks, height: top + rows * cell[1] + foot }
+        let cell = [(self.width - margin) / columns as f64, title + self.panel_height + under];
+        let (plot, bottom) = ([cell[0] - left - BESIDE, self.panel_height], top + rows * cell[1] - under);
+        Grid {
+            columns,
+            origin: [margin, top],
+            cell,
+            inset: [left, title],
+            plot,
+            ticks,
+            bottom,
+            height: bottom + UNDER + x_label,
+        }
     }
 
     /// One entry for each name, in rows. Of a long ramp of colours, only some are listed.
     fn legend(&self, left: f64, bubbles: &Bubbles) -> Vec<Entry> {
+        let all = || self.panels.iter().flat_map(|panel| &panel.series).filter(|own| own.mark != Mark::Bubbles);
         let mut listed: Vec<Series> = Vec::new();
-        for own in self.panels.iter().flat_map(|panel| &panel.series).filter(|own| !own.points.is_empty()) {
-            let skipped = matches!(own.colour, Colour::Ramp(k, n) if n > 12 && k % n.div_ceil(7) != 0 && k + 1 != n);
-            if own.mark != Mark::Bubbles
-                && !own.name.is_empty()
-                && !skipped
-                && listed.iter().all(|it| it.name != own.name)
-            {
-                listed.push(Series::new(&own.name, own.mark, own.colour, own.points.first().copied()));
+        for own in all().filter(|own| !own.name.is_empty()) {
+            let skipped = matches!(own.colour, Colour::Ramp(k, n) if n > 12 && k % n.div_ceil(6) != 0 && k + 1 != n);
+            if !skipped && listed.iter().all(|it| it.name != own.name) {
+                listed.push(Series::new(&own.name, own.mark, own.colour, []));
             }
         }
+        listed.retain(|entry| all().any(|own| own.name == entry.name && !own.points.is_empty()));
         if listed.len() == 1 && matches!(listed[0].mark, Mark::Line | Mark::Dots | Mark::Bars) {
             listed.clear();
         }
         listed.extend(bubbles.samples());
-        let mut next = [left, 10.0];
+        let mut next = [left, 13.0];
         let place = |mut series: Series| {
             series.name = Canvas::fitted(&series.name, TICK_FONT, self.width - left - SWATCH - 4.0);
             let width = SWATCH + Canvas::text_width(&series.name, TICK_FONT);
@@ -130,7 +150,7 @@ impl Figure {
         let [left, top] = [0, 1].map(|d| grid.origin[d] + cell[d] * grid.cell[d] + grid.inset[d]);
         let title = Canvas::fitted(&panel.title, TICK_FONT, width + BESIDE - 6.0);
         canvas.text(&title, [left, top - 9.0], TICK_FONT, Align::Left)?;
-        if !self.shared {
+        if !self.has_common_labels() {
             axis_labels(canvas, panel, left - grid.inset[0], [left, top], grid.plot)?;
         }
         let beside = if !self.shared || k.is_multiple_of(grid.columns) { grid.ticks } else { 0.0 };

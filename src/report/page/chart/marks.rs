@@ -111,7 +111,7 @@ fn dots(chart: &mut Chart, series: &Series, sideways: bool) -> Drawn {
     let colour = series.colour.rgb().mix(opacity);
     let bar = |point: &Point| {
         let ends = point.interval.map(|end| if sideways { (end, point.y) } else { (point.x + point.shift, end) });
-        PathElement::new(ends, colour.mix(0.7).stroke_width(fine(1.0) as u32))
+        PathElement::new(ends, colour.mix(0.7 * opacity * opacity).stroke_width(fine(1.0) as u32))
     };
     chart.draw_series(series.points.iter().filter(|point| has_interval(point)).map(bar))?;
     let top = chart.y_range().end;

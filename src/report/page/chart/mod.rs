@@ -160,7 +160,7 @@ impl Figure {
         Figure { name, title, caption, panels, columns, width, panel_height, shared: true }
     }
 
-    /// Each panel has its own scales and labels.
+    /// Each panel has its own scales.
     pub fn unshared(self) -> Figure {
         Figure { shared: false, ..self }
     }
@@ -175,9 +175,16 @@ impl Figure {
         Figure { columns: 1, width: HALF_WIDTH, panel_height: 230.0, ..self }
     }
 
+    /// Small panels, so many to a row, each with its own scales.
+    pub fn small(self, columns: usize, panel_height: f64) -> Figure {
+        let width = if self.panels.len() <= columns / 2 { HALF_WIDTH } else { FULL_WIDTH };
+        Figure { columns, width, panel_height, shared: false, ..self }
+    }
+
     /// For panels from `Panel::rows`.
     pub fn with_rows(self, count: usize) -> Figure {
-        let columns = self.panels.len().clamp(1, 2);
+        let is_long = |panel: &Panel| matches!(&panel.y.kind, AxisKind::Labels(all) if all.iter().any(|label| label.chars().count() > 28));
+        let columns = if self.panels.iter().any(is_long) { 1 } else { self.panels.len().clamp(1, 2) };
         let width = if columns == 1 { 0.75 * FULL_WIDTH } else { FULL_WIDTH };
         Figure { columns, width, panel_height: 17.0 * count.max(3) as f64, shared: false, ..self }
     }

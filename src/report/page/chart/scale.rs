@@ -3,14 +3,13 @@
 use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
-use plotters::coord::types::RangedCoordf64;
 
 use super::canvas::{Canvas, printable};
 use super::{AxisKind, Mark, Panel, Series};
 
 pub const TICK_FONT: f64 = 11.0;
 /// The room for a category's label on the y axis.
-const LONGEST_LABEL: f64 = 220.0;
+const LONGEST_LABEL: f64 = 380.0;
 /// Values beyond this cannot be subtracted from each other safely.
 const HUGE: f64 = 1e300;
 
@@ -70,7 +69,7 @@ impl Scale {
         let mut widths: Vec<f64> =
             intervals.iter().map(|own| straight(own[1]) - straight(own[0])).filter(|x| x.abs() < HUGE).collect();
         widths.sort_by(f64::total_cmp);
-        let room = (high - low).max(widths.get(widths.len() / 2).map_or(0.0, |usual| 2.0 * usual));
+        let room = (high - low).max(widths.get(widths.len() * 3 / 4).map_or(0.0, |usual| 2.0 * usual));
         let cuts = reach[1] > high + room || (!from_zero && reach[0] < low - room);
         high = high.max(reach[1].min(high + room));
         low = if from_zero { 0.0 } else { low.min(reach[0].max(low - room)) };
@@ -79,6 +78,7 @@ impl Scale {
         let pad = match flat {
             true if *kind == AxisKind::Whole || high.abs() < 1e-200 => 1.0,
             true => 0.1 * high.abs(),
+            false if *kind == AxisKind::Whole => (margin * (high - low)).max(0.3),
             false => margin * (high - low),
         };
         let back = |x: f64| if log { 10f64.powf(x.clamp(-307.0, 307.0)) } else { x };
@@ -92,7 +92,13 @@ impl Scale {
         let all: Vec<(f64, String)> = match kind {
             AxisKind::Bare => Vec::new(),
             AxisKind::Labels(labels) => {
-                let room = if across { (length / labels.len() as f64 - 11.0).max(60.0) } else { LONGEST_LABEL };
+                let share = length / (labels.len() as f64 + 0.2);
+                let all_fit = labels.windows(2).all(|pair| needs(&pair[0]) + needs(&pair[1]) <= 2.0 * share);
+                let room = match (across, all_fit) {
+                    (false, _) => LONGEST_LABEL,
+                    (true, true) => 1.2 * share + 30.0,
+                    (true, false) => (share - 11.0).max(48.0),
+                };
                 (0..).zip(labels).map(|(k, own)| (f64::from(k), Canvas::fitted(own, TICK_FONT, room))).collect()
             }
             AxisKind::Log if self.high / self.low > 15.0 => {
@@ -112,16 +118,22 @@ impl Scale {
         self
     }
 
+    /// At most `most` multiples of 1, 2 or 5 times a power of ten; but more, rather than fewer than three.
     fn round_ticks(&self, most: usize, whole: bool) -> Vec<(f64, String)> {
-        // plotters finds round numbers reliably only for spans of about 1.
         let unit = 10f64.powf((self.high - self.low).log10().floor());
-        let shift = (self.low / unit / 100.0).floor() * 100.0;
-        let span = RangedCoordf64::from(self.low / unit - shift..self.high / unit - shift);
-        let ticks = (most..most + 4).map(|most| span.key_points(most)).find(|ticks| ticks.len() > 2);
-        let ticks = ticks.unwrap_or_default().into_iter().map(|x| ((x + shift) * 1e3).round() / 1e3 * unit + 0.0);
-        let ticks = ticks.filter(|x| !whole || (x - x.round()).abs() < 1e-6);
+        let steps = [10.0, 5.0, 2.0, 1.0, 0.5, 0.2, 0.1].map(|step| step * unit);
+        let mut ticks = Vec::new();
+        for step in steps.into_iter().filter(|&step| !whole || step >= 1.0) {
+            let finer: Vec<f64> = ((self.low / step).ceil() as i64..=(self.high / step).floor() as i64)
+                .map(|k| k as f64 * step)
+                .collect();
+            if finer.len() > most && ticks.len() > 2 {
+                break;
+            }
+            ticks = finer;
+        }
         let digits = 3 + (self.high.abs().max(self.low.abs()) / unit).log10().max(0.0) as usize;
-        ticks.map(|x| (x, short_number(x, digits))).collect()
+        ticks.into_iter().map(|x| (x, short_number(x, digits))).collect()
     }
 
     /// How far along it a value lies, held between 0 and 1.
@@ -161,7 +173,7 @@ pub fn short_number(x: f64, digits: usize) -> String {
         size if size >= 1e4 && size.fract() == 0.0 => {
             let mut text = rounded.to_string();
             let figures = text.trim_start_matches('-').len();
-            (1..=(figures - 1) / 3).map(|k| rounded.to_string().len() - 3 * k).for_each(|i| text.insert(i, '\u{202F}'));
+            (1..=(figures - 1) / 3).map(|k| rounded.to_string().len() - 3 * k).for_each(|i| text.insert(i, ','));
             text
         }
         _ => rounded.to_string(),

@@ -80,6 +80,13 @@ fn line(own: &Surface, y: impl Fn(&ProfilePoint) -> f64) -> Vec<Point> {
     own.points.iter().map(|point| Point::new(point.values[0], y(point))).collect()
 }
 
+/// The top of the y axis: `usual`, unless that would hide more than half of the points.
+fn ceiling(own: &Surface, usual: f64) -> f64 {
+    let mut rises: Vec<f64> = own.points.iter().map(|point| point.objective - own.least).collect();
+    rises.sort_by(f64::total_cmp);
+    rises.get(rises.len() / 2).map_or(usual, |middle| usual.max(*middle))
+}
+
 fn ends(points: &[Point]) -> [f64; 2] {
     [f64::min, f64::max].map(|end| points.iter().map(|point| point.y).fold(f64::NAN, end))
 }
@@ -95,11 +102,13 @@ impl Profile {
         let mut order: Vec<usize> = (0..own.components.len()).filter(|&k| ends(&component(k))[1] > 1e-3).collect();
         order.sort_by(|&a, &b| ends(&component(b))[1].total_cmp(&ends(&component(a))[1]));
         let rest = order.split_off(order.len().min(MOST_COMPONENTS));
+        order.sort_unstable();
         let total = line(own, |point| point.objective - own.least);
         let failed =
             total.iter().zip(&own.points).filter(|pair| !pair.1.converged).map(|pair| *pair.0).collect::<Vec<_>>();
 
-        let mut series = vec![Series::level(format!("{} interval", percent(self.level)), Colour::GREY, self.threshold)];
+        let mut series =
+            vec![Series::level(format!("{} threshold", percent(self.level)), Colour::GREY, self.threshold)];
         series.extend(order.iter().enumerate().map(|(place, &k)| {
             Series::new(&own.components[k], Mark::Line, Colour::nth(place, MOST_COMPONENTS), component(k))
         }));
@@ -112,7 +121,14 @@ impl Profile {
             Series::new("total", Mark::Dots, Colour::INK, total),
             Series::new("not converged", Mark::Dots, Colour::RED, failed),
         ]);
-        let y = Axis::new("Rise in the objective", AxisKind::UpTo(5.0 * self.threshold));
+        let found = curve.interval.into_iter().filter_map(|end| if let End::At(x) = end { Some(x) } else { None });
+        series.push(Series::new(
+            "ends of the interval",
+            Mark::Upright,
+            Colour::PALE,
+            found.map(|x| Point::new(x, f64::NAN)),
+        ));
+        let y = Axis::new("Rise in the objective", AxisKind::UpTo(ceiling(own, 5.0 * self.threshold)));
         let panel = Panel::new("", Axis::new(titles.label(&curve.name), AxisKind::Linear), y, series);
         Figure::new(format!("profile-{}", curve.name), format!("Profile over {}", titles.label(&curve.name)), vec![panel])
             .wide(280.0)
@@ -132,12 +148,10 @@ fn along(curve: &Curve, titles: Titles) -> Figure {
     lines.sort_by_key(|line| !titles.has(line.0));
     let panels = lines.into_iter().take(MOST_QUANTITIES).map(|(name, points)| {
         let series = vec![Series::new("", Mark::Line, Colour::BLUE, points)];
-        Panel::new(titles.label(name), Axis::new(&curve.name, AxisKind::Linear), Axis::default(), series)
+        Panel::new(name, Axis::new(titles.label(&curve.name), AxisKind::Linear), Axis::default(), series)
     });
     let title = format!("Other quantities along the profile over {}", titles.label(&curve.name));
-    let mut figure = Figure::new(format!("along-{}", curve.name), title, panels.collect()).unshared();
-    (figure.columns, figure.panel_height) = (4, 100.0);
-    figure
+    Figure::new(format!("along-{}", curve.name), title, panels.collect()).small(4, 100.0)
 }
 
 /// A surface as profiles over its first number, one for each value of the others.
@@ -155,7 +169,7 @@ fn slices(own: &Surface, titles: Titles) -> Option<Figure> {
     });
     let (x, y) = (
         Axis::new(titles.label(own.over.first()?), AxisKind::Linear),
-        Axis::new("Rise in the objective", AxisKind::UpTo(20.0)),
+        Axis::new("Rise in the objective", AxisKind::UpTo(ceiling(own, 20.0))),
     );
     let title = format!("The objective over {}", own.over.join(" and "));
     Some(sampled("profile-surface".to_owned(), title, vec![Panel::new("", x, y, series.collect())]).wide(300.0))

@@ -35,7 +35,7 @@ impl Shown for Retro {
         let rho = self.rho.iter().flat_map(|own| {
             let cells = own.rho.iter().zip(&own.peels).enumerate();
             cells.map(move |(i, (&rho, peels))| {
-                vec![titles.label(&own.layout.element_name(&own.name, i)), format!("{rho:.3}"), peels.to_string()]
+                vec![titles.element(&own.name, &own.layout, i), format!("{rho:.3}"), peels.to_string()]
             })
         });
         let peels = self.peels.iter().map(|own| {
@@ -53,11 +53,12 @@ impl Shown for Retro {
                 peels,
             ),
             Section::new("Predictions")
-                .table(
-                    "Mean absolute scaled error; below 1 beats carrying the last value on",
-                    &["Observation", "MASE", "Predictions"],
-                    skill,
-                )
+                .table("Mean absolute scaled error", &["Observation", "MASE", "Predictions"], skill)
+                .text(if self.mase.is_empty() {
+                    ""
+                } else {
+                    "Below 1, the model predicts better than the last value seen does."
+                })
                 .figures(self.mase.iter().filter_map(|own| self.predictions(own, titles))),
         ]
     }
@@ -89,6 +90,9 @@ impl Retro {
                     let tip = |own: &Series| Series::new("", Mark::Dots, own.colour, own.points.last().copied());
                     let tips: Vec<Series> = panel.series.iter().skip(1).map(tip).collect();
                     panel.series.extend(tips);
+                }
+                for panel in &mut drawn.panels {
+                    panel.series.rotate_left(1);
                 }
                 drawn.note("The band is the 95% interval with all the data.")
             }

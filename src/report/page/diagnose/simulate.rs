@@ -100,5 +100,5 @@ fn bias(test: &SimulationTest, titles: Titles) -> Section {
     });
     let coverage = format!("Coverage of {} intervals", percent(test.level));
     let header = ["Quantity", "Truth", "Bias", "Relative bias", "Root mean square error", &coverage];
-    Section::new("Bias and coverage").figures([singles]).figures(along).table("Bias and coverage", &header, rows)
+    Section::new("Bias and coverage").figures([singles]).figures(along).appendix("Bias and coverage", &header, rows)
 }

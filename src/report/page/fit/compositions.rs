@@ -9,13 +9,16 @@ use crate::report::page::series::{MOST_PANELS, NO_INTERVAL, Z, amount, sampled};
 /// Beyond these, only a sample of the compositions is drawn one by one.
 const MOST_SAMPLES: usize = 6 * MOST_PANELS;
 const MOST_ROWS: usize = 4000;
+/// With so few bins, a long series of compositions is clearer with a panel for each bin.
+const FEW_BINS: usize = 6;
 const MOST_PARTS: usize = 12;
 
 struct Spread<'a> {
     data: &'a Data<'a>,
     bins: &'a Key,
-    /// Each composition, and what makes its values proportions: 1 unless they are counts.
+    /// The rows of each composition.
     samples: Vec<Group>,
+    /// For each row, what makes its values proportions.
     factors: Vec<f64>,
 }
 
@@ -24,16 +27,17 @@ pub fn figures(data: &Data, bins: &Key) -> Vec<Figure> {
     let samples = groups(&rest, data.rows());
     let mut factors = vec![1.0; data.rows().len()];
     for sample in samples.iter().filter(|_| data.own.over.is_some()) {
+        // Proportions are often rounded, so only a total well above 1 is taken for a count.
         let total: f64 = sample.rows.iter().map(|&row| data.own.observed[row]).sum();
         sample.rows.iter().filter(|_| total > 1.05).for_each(|&row| factors[row] = 1.0 / total);
     }
     let spread = Spread { data, bins, samples, factors };
-    let mut all = spread.each();
-    if let Some(x) = main_key(rest.iter().copied(), &[data.titles.time()]) {
-        all.insert(0, spread.pooled(x));
-        all.push(residuals::bubbles(data, x, bins));
-        all.extend(bins.is_numeric().then(|| spread.means(x)));
-    }
+    let Some(x) = main_key(rest.iter().copied(), &[data.titles.time()]) else { return spread.each() };
+    let mut all = vec![spread.pooled(x)];
+    all.extend(bins.is_numeric().then(|| spread.means(x)));
+    let is_long = bins.len() <= FEW_BINS && x.is_numeric() && x.len() > MOST_PANELS;
+    all.extend(if is_long { vec![spread.by_bin(x)] } else { spread.each() });
+    all.push(residuals::bubbles(data, x, bins));
     all
 }
 
@@ -44,13 +48,35 @@ impl Spread<'_> {
         let total = |values: &[f64]| sums(self.bins, rows, |row| factor(row) * values[row]);
         let mark = if self.bins.is_numeric() { Mark::Line } else { Mark::Dots };
         let mut series = vec![Series::new("observed", Mark::Bars, Colour::PALE, total(&own.observed))];
-        series.extend(parts(self.data, self.bins, rows, factor));
+
         // With parts, blue is one of theirs.
         let (mark, colour) =
             if own.parts.is_some() && mark == Mark::Line { (Mark::Thin, Colour::INK) } else { (mark, Colour::BLUE) };
         series.push(Series::new("fitted", mark, colour, total(&own.fitted)));
-        let label = if own.over.is_some() { "Proportion".to_owned() } else { self.data.titles.label(&own.name) };
-        Panel::new(title, self.data.titles.axis(self.bins), amount(label), series)
+        series.extend(parts(self.data, self.bins, rows, factor));
+        Panel::new(title, self.data.titles.axis(self.bins), self.height(), series)
+    }
+
+    fn height(&self) -> Axis {
+        amount(if self.data.own.over.is_some() {
+            "Proportion".to_owned()
+        } else {
+            self.data.titles.label(&self.data.own.name)
+        })
+    }
+
+    fn by_bin(&self, x: &Key) -> Figure {
+        let (data, own) = (self.data, self.data.own);
+        let panels = groups(&others(&data.keys, &[x]), data.rows()).into_iter().map(|group| {
+            let line = |values: &[f64]| sums(x, &group.rows, |row| self.factors[row] * values[row]);
+            let series = vec![
+                Series::new("observed", Mark::Dots, Colour::INK, line(&own.observed)),
+                Series::new("fitted", Mark::Line, Colour::BLUE, line(&own.fitted)),
+            ];
+            Panel::new(&group.label, data.titles.axis(x), self.height(), series)
+        });
+        let figure = sampled(data.name("fit"), data.title("observed and fitted"), panels.collect());
+        if figure.panels.len() <= FEW_BINS { figure.wide(120.0) } else { figure }
     }
 
     /// Small multiples, a page of them to a figure.
@@ -132,7 +158,7 @@ impl Spread<'_> {
             Panel::new(group.label, data.titles.axis(x), Axis::new(&label, AxisKind::Linear), series)
         });
         let figure = sampled(data.name("mean"), data.title(&format!("mean {}", self.bins.name)), panels.collect());
-        let figure = if figure.panels.len() <= 2 { figure.wide(200.0) } else { figure };
+        let figure = if figure.panels.len() <= 2 && x.len() > 40 { figure.wide(200.0) } else { figure };
         let bars =
             if own.sample_size.is_empty() { "" } else { " Bars are the 95% intervals that the sample sizes imply." };
         figure.note(format!("Each bin counts at its label.{bars}"))

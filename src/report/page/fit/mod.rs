@@ -6,19 +6,18 @@ mod parameters;
 pub mod priors;
 mod residuals;
 
-use super::chart::{Colour, Mark};
+use super::chart::{Colour, Figure, Mark};
 use super::document::{Section, figure, span};
-use super::keys::{Key, Titles};
+use super::keys::{Key, Titles, groups};
 use super::series::{self, Track, with_intervals};
 use super::{Shown, intact};
 use crate::report::fit::word;
 use crate::report::text::counted;
 use crate::study::Fit;
-use crate::study::fit::{Observation, Quantity};
+use crate::study::fit::{Observation, ParameterKind, Quantity};
 
 /// At the top of the page.
 const MAIN_ROWS: usize = 12;
-const MAIN_FIGURES: usize = 2;
 
 impl Shown for Fit {
     fn heading(&self) -> String {
@@ -52,17 +51,16 @@ impl Shown for Fit {
 
     fn sections(&self) -> Vec<Section> {
         let titles = Titles(&self.structure);
-        let drawn = |kind, along: &[&str], own: &Quantity| {
-            let track = Track::new("estimate", Mark::Line, Colour::BLUE, &own.layout, with_intervals(self, own));
-            series::figure(kind, &own.name, &[track], along, titles)
-        };
-        let mut derived: Vec<_> =
-            self.derived.iter().filter_map(|own| drawn("derived", &[titles.time()], own)).collect();
-        let mut curves: Vec<_> = self.curves.iter().filter_map(|own| drawn("curve", &["length", "age"], own)).collect();
+        let mut derived: Vec<_> = self.derived.iter().filter_map(|own| drawn(self, "derived", own)).collect();
+        let mut curves: Vec<_> = self.curves.iter().filter_map(|own| drawn(self, "curve", own)).collect();
         [&mut derived, &mut curves].into_iter().for_each(|all| all.sort_by_key(|own| own.width as usize));
         let cells = self.derived.iter().flat_map(|own| rows(self, own, 0..own.estimate.len()));
         let mut all = vec![
-            Section::new("Derived quantities").figures(derived).table("All derived quantities", &columns(self), cells),
+            Section::new("Derived quantities").figures(derived).appendix(
+                "All derived quantities",
+                &columns(self),
+                cells,
+            ),
             Section::new("Selectivity and growth").figures(curves),
         ];
         all.extend(self.observations.iter().map(|own| observations::section(own, titles)));
@@ -75,6 +73,14 @@ impl Shown for Fit {
     }
 }
 
+/// A curve goes along length or age, and anything else along time.
+fn drawn(fit: &Fit, kind: &str, own: &Quantity) -> Option<Figure> {
+    let titles = Titles(&fit.structure);
+    let track = Track::new("estimate", Mark::Line, Colour::BLUE, &own.layout, with_intervals(fit, own));
+    let along = if kind == "curve" { ["length", "age"] } else { [titles.time(); 2] };
+    series::figure(kind, &own.name, &[track], &along, titles)
+}
+
 /// The derived quantities, and the parameters that the spec gives a title; those with titles first.
 pub fn main_quantities(fit: &Fit) -> Vec<&Quantity> {
     let titles = Titles(&fit.structure);
@@ -85,24 +91,28 @@ pub fn main_quantities(fit: &Fit) -> Vec<&Quantity> {
     all
 }
 
-/// Single numbers, and the two ends of each series, with a figure of the first few series. `named` says whose they are.
+/// Single numbers, and the two ends of each series, with a figure of one or two series. `named` says whose they are.
 pub fn summary(fit: &Fit, named: bool) -> Section {
-    let (titles, mut main) = (Titles(&fit.structure), main_quantities(fit));
-    if main.is_empty() {
-        main = fit.parameters.iter().map(|own| &own.values).collect();
-    }
+    let main = main_quantities(fit);
     let chosen = |own: &Quantity| match (own.estimate.len(), &Key::varying(&own.layout)[..]) {
         (count @ ..=4, _) => (0..count).collect(),
         (count, [only]) if only.is_numeric() => vec![0, count - 1],
         _ => Vec::new(),
     };
-    let cells = main.iter().flat_map(|own| rows(fit, own, chosen(own))).take(MAIN_ROWS);
-    let figures = main.iter().filter(|own| own.estimate.len() > 4).filter_map(|own| {
-        let track = Track::new("estimate", Mark::Line, Colour::BLUE, &own.layout, with_intervals(fit, own));
-        series::figure("main", &own.name, &[track], &[titles.time()], titles)
-    });
-    let figures = figures.filter(|own| own.panels.len() == 1).take(MAIN_FIGURES).map(|own| own.half());
-    let caption = if named { format!("Main quantities of {}", fit.name()) } else { "Main quantities".to_owned() };
+    let mut cells: Vec<_> = main.iter().flat_map(|own| rows(fit, own, chosen(own))).collect();
+    if cells.is_empty() {
+        let fixed = fit.parameters.iter().filter(|own| own.kind != ParameterKind::Random);
+        cells.extend(fixed.flat_map(|own| rows(fit, &own.values, chosen(&own.values))));
+    }
+    cells.truncate(MAIN_ROWS);
+    let mut series = main.iter().filter(|own| own.estimate.len() > 4).filter_map(|own| drawn(fit, "derived", own));
+    let figures = match (series.next(), series.find(|own| own.panels.len() == 1)) {
+        (Some(first), Some(second)) if first.panels.len() == 1 => vec![first.half(), second.half()],
+        (Some(first), None) if first.panels.len() == 1 => vec![first.wide(230.0)],
+        (first, _) => first.into_iter().collect(),
+    };
+    let caption =
+        if named { format!("Main quantities of the model {}", fit.name()) } else { "Main quantities".to_owned() };
     Section::default().table(&caption, &columns(fit), cells).figures(figures)
 }
 
@@ -115,7 +125,7 @@ fn rows(fit: &Fit, own: &Quantity, chosen: impl IntoIterator<Item = usize>) -> V
     let cells = with_intervals(fit, own);
     let near = fit.search.iter().flat_map(|search| &search.near_best_ranges).find(|ranges| ranges.0 == own.name);
     let row = |i: usize| {
-        let name = Titles(&fit.structure).label(&own.layout.element_name(&own.name, i));
+        let name = Titles(&fit.structure).element(&own.name, &own.layout, i);
         let near = near.and_then(|ranges| ranges.1.get(i)).map_or(String::new(), |&range| span(range));
         vec![name, figure(cells[i].0), figure(own.std_error[i]), span(cells[i].1), near]
     };
@@ -126,6 +136,28 @@ fn rows(fit: &Fit, own: &Quantity, chosen: impl IntoIterator<Item = usize>) -> V
 pub fn concerns(fit: &Fit) -> Vec<String> {
     let Some(search) = &fit.search else { return Vec::new() };
     let mut all: Vec<String> = fit.observations.iter().filter_map(misfit).collect();
+    if fit.observations.iter().any(|own| own.likelihood.to_lowercase().starts_with("least_squares")) {
+        all.push(
+            "least squares is not a likelihood, so the intervals hold only if each weight is 1 / (2 variance)"
+                .to_owned(),
+        );
+    }
+    let mut vague = fit.parameters.iter().flat_map(|own| {
+        let bounds = own.lower.iter().zip(&own.upper).map(|(&lower, &upper)| [lower, upper]);
+        let filled = with_intervals(fit, &own.values)
+            .into_iter()
+            .zip(bounds)
+            .enumerate()
+            .filter(|(_, (cell, bounds))| cell.1 == *bounds);
+        filled.map(|(i, _)| own.values.layout.element_name(&own.values.name, i))
+    });
+    if let Some(first) = vague.next() {
+        let more = match vague.count() {
+            0 => String::new(),
+            count => format!(", as do those of {count} more"),
+        };
+        all.push(format!("the 95% interval of `{first}` fills all the room between its bounds{more}"));
+    }
     if search.near_best > 1 {
         all.push(format!(
             "{} distinct optima lie within 2 of the best, which the intervals do not allow for",
@@ -151,9 +183,7 @@ fn misfit(own: &Observation) -> Option<String> {
     }
     let (variance, over) = (own.francis_variance.filter(|_| !own.sample_size.is_empty())?, own.over.as_ref()?);
     let keys = Key::all(&own.layout);
-    let count =
-        super::keys::groups(&keys.iter().filter(|key| key.name != *over).collect::<Vec<_>>(), 0..own.observed.len())
-            .len();
+    let count = groups(&keys.iter().filter(|key| key.name != *over).collect::<Vec<_>>(), 0..own.observed.len()).len();
     too_wide(variance.sqrt(), count).then(|| {
         format!(
             "mean {over} in `{}` varies {variance:.1} times as much as its sample sizes allow; see `sqm reweight`",

@@ -83,7 +83,11 @@ fn index(data: &Data) -> Vec<Figure> {
         Panel::new(group.label, data.titles.axis(x), amount(data.titles.label(&own.name)), series)
     });
     let mut fit = sampled(data.name("fit"), data.title("observed and fitted"), panels.collect());
-    fit = if fit.panels.len() == 1 { fit.wide(230.0) } else { fit.unshared() };
+    fit = match fit.panels.len() {
+        1 => fit.wide(230.0),
+        2..=6 if x.len() > 60 => fit.wide(130.0).unshared(),
+        _ => fit.unshared(),
+    };
     if !own.bars.is_empty() {
         fit = fit.note("Bars are the 95% intervals that the likelihood implies.");
     }

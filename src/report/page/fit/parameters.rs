@@ -3,7 +3,7 @@
 use super::priors::Prior;
 use crate::model::Scale;
 use crate::report::fit::remark;
-use crate::report::page::chart::{Axis, AxisKind, Colour, FULL_WIDTH, Figure, HALF_WIDTH, Mark, Panel, Point, Series};
+use crate::report::page::chart::{Axis, AxisKind, Colour, Figure, Mark, Panel, Point, Series};
 use crate::report::page::document::{Section, figure, span};
 use crate::report::page::keys::Titles;
 use crate::report::page::series::{self, MOST_PANELS, NO_INTERVAL, Track, with_intervals};
@@ -20,10 +20,8 @@ pub fn section(fit: &Fit) -> Section {
         .partition(|own| own.values.estimate.len() <= MOST_SINGLES && own.kind == ParameterKind::Fixed);
     let singles: Vec<Panel> =
         short.iter().flat_map(|own| (0..own.values.estimate.len()).map(|i| single(fit, own, i))).collect();
-    let pages = singles.chunks(MOST_PANELS).map(|panels| {
-        let mut page = Figure::new("parameters", "Estimates against their bounds and priors", panels.to_vec()).unshared();
-        (page.columns, page.panel_height, page.width) = (4, 70.0, if panels.len() < 3 { HALF_WIDTH } else { FULL_WIDTH });
-        page.note("Each curve is a density on the axis as drawn, scaled to the same height. An estimate's is the normal approximation.")
+    let pages = singles.chunks(2 * MOST_PANELS).map(|panels| {
+        Figure::new("parameters", "Estimates against their bounds and priors", panels.to_vec()).small(4, 70.0).note("Each curve is a density on the axis as drawn, scaled to the same height. An estimate's is the normal approximation.")
     });
     let mut along: Vec<Figure> = long.iter().filter_map(|own| along_axes(fit, own)).collect();
     along.sort_by_key(|own| own.width as usize);
@@ -43,19 +41,13 @@ pub fn section(fit: &Fit) -> Section {
     });
     let value = if fit.search.is_some() { "Estimate" } else { "Value" };
     let header = ["Parameter", value, "Standard error", "95% interval", "Lower bound", "Upper bound", "Prior", "Note"];
-    let section =
-        Section::new("Parameters").figures(pages.chain(along)).table("Fixed and solved parameters", &header, rows);
-    match fit.search.as_ref().map(|search| &search.correlations) {
-        Some(pairs) if !pairs.is_empty() => section.figures([correlations(pairs)]),
-        Some(_) if has_errors(fit) => {
-            section.text("No correlation between estimates was found that is 0.8 or more in size.")
-        }
-        _ => section,
-    }
-}
-
-fn has_errors(fit: &Fit) -> bool {
-    fit.parameters.iter().flat_map(|own| &own.values.std_error).filter(|se| se.is_finite()).count() > 1
+    let pairs = fit.search.iter().flat_map(|search| &search.correlations);
+    let pairs = pairs.map(|(a, b, r)| vec![a.clone(), b.clone(), format!("{r:.3}")]);
+    Section::new("Parameters").figures(pages.chain(along)).appendix("Fixed and solved parameters", &header, rows).table(
+        "Strong correlations",
+        &["Parameter", "Parameter", "Correlation"],
+        pairs,
+    )
 }
 
 /// One element's normal approximation and prior, between its bounds.
@@ -108,6 +100,7 @@ fn single(fit: &Fit, own: &Parameter, i: usize) -> Panel {
         }
         false => Series::new(name, Mark::Line, Colour::BLUE, [Point::new(estimate, 0.0), Point::new(estimate, 1.0)]),
     });
+    series.push(Series::new(name, Mark::Dots, Colour::BLUE, [Point::new(estimate, 1.0)]));
     series.push(Series::new("start", Mark::Dots, Colour::INK, [Point::new(at(&own.start), 0.0)]));
     let title = own.values.layout.element_name(&own.values.name, i);
     let x = Axis::new("", if log { AxisKind::Log } else { AxisKind::Linear });
@@ -147,13 +140,4 @@ fn along_axes(fit: &Fit, own: &Parameter) -> Option<Figure> {
         0 => drawn,
         count => drawn.note(format!("On a bound: {count} of {}.", cells.len())),
     })
-}
-
-fn correlations(pairs: &[(String, String, f64)]) -> Figure {
-    let rows = pairs.iter().map(|(a, b, r)| (format!("{a} and {b}"), *r, NO_INTERVAL)).collect();
-    let mut panel = Panel::rows("", Axis::new("Correlation", AxisKind::Linear), rows);
-    panel.series.extend([-1.0, 0.0, 1.0].map(|x| Series::upright("", Colour::GREY, x)));
-    Figure::new("correlations", "Strong correlations between estimates", vec![panel])
-        .with_rows(pairs.len())
-        .note("The strongest pairs, of those that are 0.8 or more in size.")
 }

@@ -17,14 +17,20 @@ const MOST_BUBBLE_PANELS: usize = 4;
 pub fn figure(data: &Data) -> Figure {
     let own = data.own;
     let rows: Vec<usize> = data.rows().filter(|&row| own.residual[row].is_finite()).collect();
-    let mut keys: Vec<&Key> = data.keys.iter().chain(&data.attributes).filter(|key| !data.is_row_number(key)).collect();
+    let mut keys: Vec<&Key> = data.keys.iter().filter(|key| !data.is_row_number(key)).collect();
     keys.sort_by_key(|key| key.name != data.titles.time());
+    for own in &data.attributes {
+        let repeats = |key: &&Key| own.follows(key) && (key.name == data.titles.time() || key.len() == own.len());
+        keys.extend((!keys.iter().any(repeats)).then_some(own));
+    }
     let panel = |x: Axis, mut series: Vec<Series>| {
         series.insert(0, Series::level("", Colour::GREY, 0.0));
         Panel::new("", x, Axis::new("Residual", AxisKind::Linear), series)
     };
-    let dots = |place: &dyn Fn(usize) -> f64| {
-        let points = rows.iter().map(|&row| Point::new(place(row), own.residual[row]));
+    // Points that would form a few solid columns are spread sideways, evenly, by the golden ratio.
+    let dots = |place: &dyn Fn(usize) -> f64, spread: f64| {
+        let shift = |row: usize| spread * ((row as f64 * 0.618034).fract() - 0.5);
+        let points = rows.iter().map(|&row| Point { shift: shift(row), ..Point::new(place(row), own.residual[row]) });
         vec![Series::new("", Mark::Dots, Colour::BLUE, points)]
     };
     let many = rows.len() > MOST_DOTS;
@@ -32,10 +38,12 @@ pub fn figure(data: &Data) -> Figure {
         .map(|key| {
             let levels =
                 || groups(&[key], rows.iter().copied()).into_iter().map(|own| (key.place(own.rows[0]), own.rows));
+            let step = (key.level_place(key.len() - 1) - key.level_place(0)) / (key.len() - 1) as f64;
+            let spread = if rows.len() > 25 * key.len() { 0.4 * step } else { 0.0 };
             let smooth = key.is_numeric() && key.len() > 30;
             panel(
                 data.titles.axis(key),
-                if many { spreads(data, levels(), smooth) } else { dots(&|row| key.place(row)) },
+                if many { spreads(data, levels(), smooth) } else { dots(&|row| key.place(row), spread) },
             )
         })
         .collect();
@@ -48,11 +56,11 @@ pub fn figure(data: &Data) -> Figure {
     } else {
         let [least, most] = [f64::min, f64::max].map(|end| own.fitted.iter().copied().fold(f64::NAN, end));
         let kind = if least > 0.0 && (300.0..1e9).contains(&(most / least)) { AxisKind::Log } else { AxisKind::Linear };
-        panel(Axis::new("Fitted value", kind), dots(&|row| own.fitted[row]))
+        panel(Axis::new("Fitted value", kind), dots(&|row| own.fitted[row], 0.0))
     });
     panels.push(normal_plot(sorted(data, &rows)));
-    let mut figure = Figure::new(data.name("residuals"), data.title("residuals"), panels).unshared();
-    (figure.columns, figure.panel_height) = (if figure.panels.len() == 4 { 4 } else { 3 }, 150.0);
+    let columns = if matches!(panels.len(), 4 | 7 | 8) { 4 } else { 3 };
+    let mut figure = Figure::new(data.name("residuals"), data.title("residuals"), panels).small(columns, 150.0);
     if own.residual_sd.is_finite() {
         figure = figure
             .note(format!("Their standard deviation is {:.2}; it is near 1 if the model is right.", own.residual_sd));
