@@ -70,7 +70,9 @@ fn utf8_or_western(bytes: &[u8]) -> Result<String, Fault> {
     // UTF-8 accents in it has been edited in two encodings. Windows-1252 would garble either.
     let is_letter = |&byte: &u8| byte >= 0x80 && byte != 0xA0;
     let other_script = bytes.windows(4).any(|run| run.iter().all(is_letter));
-    let partly_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+    // By chance, `é`, a non-breaking space and a quote are valid UTF-8 too, but for a Chinese character.
+    let is_western = |c: char| matches!(c, '\u{80}'..='\u{24f}' | '\u{2000}'..='\u{22ff}');
+    let partly_utf8 = bytes.utf8_chunks().any(|chunk| chunk.valid().contains(is_western));
     decode_as(if other_script || partly_utf8 { UTF_8 } else { WINDOWS_1252 }, bytes)
 }
 

@@ -5,7 +5,7 @@ use super::*;
 
 /// The table as clean CSV, which shows every name, type and value.
 fn clean_with(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> String {
-    parse(bytes.as_ref(), options).unwrap_or_else(|fault| panic!("{fault:?}")).to_csv(&[])
+    parse(bytes.as_ref(), options).unwrap_or_else(|fault| panic!("{fault:?}")).to_csv()
 }
 
 fn clean(bytes: impl AsRef<[u8]>) -> String {
@@ -204,8 +204,10 @@ fn wide_headings_are_never_dropped_unseen() {
 
 #[test]
 fn written_tables_are_inert_and_read_back() {
-    let table = parse(b"note,n\n=1+1,1\n'@a,2\n''-b,3\n\"# c, d\",4\n", &ReadOptions::default()).unwrap();
-    let csv = table.to_csv(&[(1, 0, -1e-300), (1, 1, 0.1 + 0.2)]);
+    let table =
+        parse(b"note,n\n=1+1,-1e-300\n'@a,0.30000000000000004\n''-b,3\n\"# c, d\",4\n", &ReadOptions::default())
+            .unwrap();
+    let csv = table.to_csv();
     assert_eq!(csv, "note,n\n'=1+1,-1e-300\n'@a,0.30000000000000004\n''-b,3\n\"# c, d\",4\n");
     assert_eq!(table.columns[0].cells[1].datum, Datum::Text("@a".into()));
     assert_eq!(clean(&csv), csv);
@@ -235,7 +237,7 @@ fn assert_sound(bytes: &[u8], options: &ReadOptions) {
                 assert!(table.text.get(column.header.clone()).is_some() && column.cells.len() == table.rows);
                 assert!(column.cells.iter().all(|cell| table.text.get(cell.range()).is_some()));
             }
-            assert!(table.to_csv(&[]).lines().count() > table.rows);
+            assert!(table.to_csv().lines().count() > table.rows);
         }
     }
 }

@@ -53,7 +53,7 @@ fn a_sheet_keeps_its_row_numbers_and_its_true_numbers() {
     let table = open(&workbook(&[("Blank", ""), ("Notes", &rows(&[("A1", "'Read me")])), ("Catch", &catches())]), None)
         .unwrap();
     // The decimal comma in a text cell does not make 1234 of a stored 1.234.
-    assert_eq!(table.to_csv(&[]), "year,catch_t\n1990,1.234\n1991,2.5\n1992,NA\n");
+    assert_eq!(table.to_csv(), "year,catch_t\n1990,1.234\n1991,2.5\n1992,NA\n");
     assert_eq!(table.columns[1].cells.iter().map(|cell| table.row_number(cell)).collect::<Vec<_>>(), [4, 6, 7]);
 }
 
@@ -70,7 +70,7 @@ fn one_of_several_sheets_must_be_named() {
 fn distant_cells_cost_nothing_for_the_space_between() {
     let cells = [("A1", "'a"), ("XFD1", "'b"), ("A1048576", "1"), ("XFD1048576", "2")];
     let table = open(&workbook(&[("Far", &rows(&cells))]), None).unwrap();
-    assert_eq!(table.to_csv(&[]), "a,b\n1,2\n");
+    assert_eq!(table.to_csv(), "a,b\n1,2\n");
     assert_eq!(table.row_number(&table.columns[0].cells[0]), 1_048_576);
 }
 

@@ -1,22 +1,19 @@
 //! Writes CSV that reads back to the same values, and that is safe to open in a spreadsheet.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 
-use super::{Datum, Table};
+use super::Datum;
 
-impl Table {
-    /// The table as a long CSV, with some cells replaced. Each replacement is a column's index, a row and a value.
-    pub fn to_csv(&self, replaced: &[(usize, usize, f64)]) -> String {
-        let replaced: HashMap<_, _> = replaced.iter().map(|&(column, row, value)| ((column, row), value)).collect();
+#[cfg(test)]
+impl super::Table {
+    /// The table as a long CSV.
+    pub fn to_csv(&self) -> String {
         let mut csv = CsvWriter::new(self.columns.iter().map(|column| &column.name));
         for row in 0..self.rows {
-            for (index, column) in self.columns.iter().enumerate() {
-                let cell = &column.cells[row];
-                match (replaced.get(&(index, row)), &cell.datum) {
-                    (Some(&value), _) => csv.number(value),
-                    (None, Datum::Ambiguous(_)) => csv.text(self.source(cell)),
-                    (None, datum) => csv.datum(datum),
+            for cell in self.columns.iter().map(|column| &column.cells[row]) {
+                match &cell.datum {
+                    Datum::Ambiguous(_) => csv.text(self.source(cell)),
+                    datum => csv.datum(datum),
                 };
             }
             csv.end_row();

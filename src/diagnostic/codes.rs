@@ -147,8 +147,8 @@ codes! {
         "A file of parameter values or results cannot be read, is from a newer sqm, or does not suit this model. \
         `--parameters` takes the `fit.ron` that a fit saves, or JSON with a number or a list for each parameter's name."
     Study "study"
-        "A study cannot be run as asked: it has no hypotheses to try, names a quantity that no model has, or uses a \
-        rule that does not suit the objective."
+        "A study cannot be run as asked: it has no hypotheses to try, names a quantity that no model has, uses a \
+        rule that does not suit the objective, or has nothing to peel, reweight or simulate."
     Shards "shards"
         "The shares of a long study cannot be saved, submitted to Slurm or gathered. Every shard must finish, on the \
         same spec, data and settings."

@@ -137,6 +137,11 @@ impl Hypothesis {
     pub fn is_empty(&self) -> bool {
         self.changes.is_empty()
     }
+
+    /// Whether this text is part of a value that it sets.
+    pub(super) fn holds(&self, text: &Span) -> bool {
+        self.changes.iter().any(|change| matches!(change, Change::Set(edit) if edit.span.contains(text)))
+    }
 }
 
 impl Spec {

@@ -8,6 +8,9 @@ pub const FILES: usize = 256;
 pub const TABLE_MEMORY: usize = 256 << 20;
 /// Coordinates on one axis.
 pub const AXIS: usize = 1_000_000;
+/// Coordinates on all the declared axes together.
+pub const COORDINATES: usize = 2_000_000;
+pub const TIME_STEPS: usize = 100_000;
 /// Cells in one value.
 pub const CELLS: usize = 16_000_000;
 /// Cells in all the values of a model.
@@ -15,8 +18,9 @@ pub const GRAPH_CELLS: usize = 120_000_000;
 /// Formulas inside formulas, through definitions and functions.
 pub const DEPTH: usize = 1200;
 /// Parts of formulas, with each function counted for each call.
-pub const STEPS: usize = 500_000;
-pub const PARAMETERS: usize = 200_000;
+pub const STEPS: usize = 200_000;
+/// Elements of all the parameters together, random effects too.
+pub const PARAMETERS: usize = 1_000_000;
 /// Classes whose equilibrium is solved as one system: those of one age, or all if the cycle has no ageing.
 pub const EQUILIBRIUM: usize = 200;
 pub const HYPOTHESES: usize = 2000;
@@ -27,4 +31,4 @@ pub const EDITS: usize = 2000;
 /// Errors and warnings that are shown for one model.
 pub const REPORTS: usize = 200;
 /// Models in one comparison.
-pub const GRID: usize = 1000;
+pub const GRID: usize = 10_000;

@@ -188,10 +188,10 @@ impl Tracer {
         }
         let what = if plain.get(own.node)[cell].is_nan() { "not a number" } else { "infinite" };
         let message = format!("`{}` is {what}{}", short(&own.span), self.place(own, cell));
-        Some(Diagnostic {
-            help: self.inputs_of(plain, own, cell),
-            ..Diagnostic::error(Code::NotFinite, &own.span, message)
-        })
+        let of_process = "landings cannot be taken if `initial`, the selectivity or the weights leave no fish to take";
+        let of_process = own.span.text().starts_with('@').then(|| of_process.to_owned());
+        let help = self.inputs_of(plain, own, cell).into_iter().chain(of_process).reduce(|a, b| format!("{a}; {b}"));
+        Some(Diagnostic { help, ..Diagnostic::error(Code::NotFinite, &own.span, message) })
     }
 }
 

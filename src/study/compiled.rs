@@ -113,17 +113,10 @@ impl Compiled {
                 .and_then(|errors| errors.get(range.clone()))
                 .map_or_else(|| vec![f64::NAN; range.len()], <[f64]>::to_vec),
         };
+        let derived_errors = optimum.map(|optimum| self.derived_errors(optimum));
         let derived = |kind: DerivedKind| {
             let own = model.derived.iter().filter(move |own| own.kind == kind);
-            own.map(|own| {
-                quantity(
-                    &own.name,
-                    &own.layout,
-                    &own.range,
-                    &at.derived,
-                    optimum.map(|optimum| &optimum.derived_errors),
-                )
-            })
+            own.map(|own| quantity(&own.name, &own.layout, &own.range, &at.derived, derived_errors.as_ref()))
         };
         let bare = |kind, values, prior| Parameter {
             values,
@@ -214,6 +207,28 @@ impl Compiled {
         };
         fit.warnings = notes::warnings(self, &fit, at, optimum);
         fit
+    }
+
+    /// A quantity that rests only on estimates with no standard error has none either, and not one of 0.
+    fn derived_errors(&self, optimum: &Optimum) -> Vec<f64> {
+        let (at, mut errors) = (&optimum.at, optimum.derived_errors.clone());
+        let mut moved = at.point.clone();
+        for ((x, own), status) in moved.fixed.iter_mut().zip(&self.fitter.problem().parameters).zip(&optimum.status) {
+            let step = (1e-3 * x.abs().max(1.0)).min(0.5 * (own.upper - own.lower));
+            *x = match status {
+                Status::AtLower => *x + step,
+                Status::AtUpper | Status::AtKink => *x - step,
+                Status::RunsOff => own.start,
+                _ => *x,
+            };
+        }
+        if errors.contains(&0.0) && moved.fixed != at.point.fixed {
+            let elsewhere = self.fitter.values(&[moved]).remove(0).derived;
+            for (error, (here, there)) in errors.iter_mut().zip(at.derived.iter().zip(elsewhere)) {
+                *error = if *error == 0.0 && *here != there { f64::NAN } else { *error };
+            }
+        }
+        errors
     }
 
     fn search_report(&self, optimum: &Optimum) -> SearchReport {

@@ -1,8 +1,10 @@
-//! Limits on a formula. Trees are built and walked by recursion, so their depth is bounded before they are parsed.
+//! Limits on the text. Trees are built and walked by recursion, so their depth is bounded before they are parsed.
 
 use super::statements::without_comment;
 use crate::diagnostic::{Code, Diagnostic, Span};
 
+/// Blocks and keys in one file.
+pub const STATEMENTS: usize = 20_000;
 /// Brackets inside brackets.
 pub const NESTING: usize = 64;
 /// Operators in one formula. The members of a list count apart, so a list may be long.

@@ -1,6 +1,6 @@
 //! Cuts a spec into statements, so that each can be parsed, and can fail, on its own.
 
-use super::size::{NESTING, too_deep};
+use super::size::{NESTING, STATEMENTS, too_deep};
 use crate::diagnostic::{Code, Diagnostic, Span};
 
 pub enum Statement {
@@ -35,6 +35,10 @@ pub fn statements(file: &Span, found: &mut Vec<Diagnostic>) -> Vec<Statement> {
         let first = file.part(start..start + without_comment(line).trim().len());
         if first.text().is_empty() {
             at += line.len();
+        } else if all.len() == STATEMENTS {
+            let message = format!("the file has more than the limit of {STATEMENTS} blocks and keys");
+            found.push(Diagnostic::error(Code::TooLarge, &first, message).help("keep data in tables"));
+            return Vec::new();
         } else if let Some((mistake, len)) = foreign_comment(file, start) {
             found.push(mistake);
             at = start + len;
@@ -171,11 +175,15 @@ fn scan(file: &Span, start: usize) -> (usize, Result<Span, Box<Diagnostic>>) {
     loop {
         let (line, mut next) = (code_at(at), at + line_at(text, at).len());
         if let Err(mistake) = brackets.follow(at, line) {
-            while is_indented(next) && !starts_entry(code_at(next)) && !starts_block(code_at(next)) {
+            let is_too_deep = mistake.code == Code::TooLarge;
+            if let Some((resume, first)) = unclosed.filter(|_| !is_too_deep) {
+                return (resume, Err(Box::new(first)));
+            }
+            let may_go_on = |at: usize| is_indented(at) || (is_too_deep && at < text.len());
+            while may_go_on(next) && !starts_entry(code_at(next)) && !starts_block(code_at(next)) {
                 next += line_at(text, next).len();
             }
-            let (next, mistake) = unclosed.unwrap_or((next, *mistake));
-            return (next, Err(Box::new(mistake)));
+            return (next, Err(mistake));
         }
         if !line.is_empty() {
             // A `+` that touches what is before it marks a plus group, and a `/` that does so ends a folder's name.

@@ -6,7 +6,7 @@ use super::priors::PriorTerm;
 use super::value::{NOWHERE, Value};
 use super::{Lower, Lowered, Pass, Stop, cycle};
 use crate::catalogue::functions::{Topic, function};
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Array, Graph, Map, NodeId};
 use crate::model::trace::Tracer;
 use crate::model::*;
@@ -377,7 +377,7 @@ impl<'g> Lower<'g> {
                 });
                 parameter.arrival = self.pulse_sizes(estimate.value.array.id)?;
                 parameters[side].push(parameter);
-            } else if base || reported.contains(estimate.stand_in.id) {
+            } else if base || reported.contains(estimate.stand_in.id) || self.is_added(&parameter.span, variant) {
                 let mistake = Diagnostic::warning(
                     Code::UnusedParameter,
                     &parameter.span,
@@ -387,6 +387,14 @@ impl<'g> Lower<'g> {
             }
         }
         Ok((parameters, inputs.map(|input| input.id)))
+    }
+
+    /// Whether an estimate is declared by the last edits, which were then made for nothing if it is not used.
+    fn is_added(&self, estimate: &Span, variant: &Variant) -> bool {
+        let mut chosen = variant.hypotheses.iter().filter_map(|name| self.spec.hypothesis(name));
+        variant.horizon == Horizon::AsWritten
+            && (estimate.source.name == "--set"
+                || (variant.hypotheses.len() == 1 && chosen.any(|own| own.family.is_none() && own.holds(estimate))))
     }
 
     /// If this node is an arrival time, the estimates that are the numbers of its pulses.

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Item, Lower, Lowered, Scope, Stop, Task};
 use crate::data;
-use crate::diagnostic::{Code, Diagnostic, Span, listed};
+use crate::diagnostic::{Code, Diagnostic, Span, figure, listed};
 use crate::model::{Coordinate, limits};
 use crate::syntax::{Expr, Kind};
 
@@ -241,6 +241,7 @@ impl<'g> Lower<'g> {
             return Ok(());
         }
         let mut written = self.blocks[b].get("values").ok_or(Stop::Reported)?;
+        self.check_axis(axis, 1, &written.span)?;
         let last = written.members().last().map(|member| member.1);
         self.known.axes.all[axis].plus = last.is_some_and(|last| matches!(last.kind, Kind::PlusGroup(_)));
         let (mut coords, text) = match self.column_named(written)? {
@@ -253,6 +254,7 @@ impl<'g> Lower<'g> {
                 self.listed(written, &Scope::default())?
             }
         };
+        self.check_axis(axis, coords.len(), &written.span)?;
         if let (Some(steps), true) = (&self.timeline.steps, Some(axis) == self.known.axes.time) {
             coords.clone_from(steps);
         }
@@ -282,17 +284,14 @@ impl<'g> Lower<'g> {
                 let step = step.as_ref().map_or(Ok(1.0), |step| self.number(step, scope))?;
                 let steps = (to - from) / step;
                 if steps >= limits::AXIS as f64 {
-                    return self.fail(
-                        Code::TooLarge,
-                        &written.span,
-                        format!("a range may have at most {} values", limits::AXIS),
-                    );
+                    let message = format!("this range has more than the limit of {} values", limits::AXIS);
+                    return self
+                        .report(Diagnostic::error(Code::TooLarge, &written.span, message).help("check its ends"));
                 } else if !(step > 0.0 && steps >= 0.0 && (steps - steps.round()).abs() < 1e-6) {
-                    return self.fail(
-                        Code::BadValue,
-                        &written.span,
-                        format!("steps of {step} do not lead up from {from} to {to}"),
-                    );
+                    let [step, from, to] = [step, from, to].map(figure);
+                    let message = format!("steps of {step} do not lead up from {from} to {to}");
+                    let mistake = Diagnostic::error(Code::BadValue, &written.span, message);
+                    return self.report(mistake.help("a range rises, and includes both its ends: `10:50 by 2`"));
                 }
                 Ok(((0..=steps.round() as usize).map(|k| from + k as f64 * step).collect(), false))
             }
@@ -407,6 +406,20 @@ impl<'g> Lower<'g> {
         match &self.axis_list(written, scope)?[..] {
             [only] => Ok(only.clone()),
             _ => self.fail(Code::BadValue, &written.span, "just one axis belongs here"),
+        }
+    }
+
+    /// Fish pass from each step, or each age, to the next on its axis, so one that is left out would be skipped unseen.
+    pub(super) fn check_even(&mut self, dim: &Dim) {
+        let Origin::Block(b) = self.known.axes.all[dim.axis].origin else { return };
+        let least = dim.coords.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
+        let gap = dim.coords.windows(2).find(|pair| pair[1] - pair[0] > 1.5 * least);
+        if let (Some(&[from, to]), Some(written)) = (gap, self.blocks[b].get("values")) {
+            let (name, ends) = (self.known.axes.name(dim.axis), [dim.coords[0], dim.coords[dim.len() - 1]]);
+            let message = format!("`{name}` jumps from {from} to {to}, but the stock's dynamics need even steps");
+            let step = if least == 1.0 { String::new() } else { format!(" by {}", figure(least)) };
+            let help = format!("add what is missing, or give the whole range: `{}:{}{step}`", ends[0], ends[1]);
+            self.found.push(Diagnostic::error(Code::BadValue, &written.span, message).help(help));
         }
     }
 

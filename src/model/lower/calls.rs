@@ -50,6 +50,7 @@ impl<'g> Lower<'g> {
     ) -> Lowered<Bound<'g>> {
         let (mut bound, mut named) = (Bound::default(), false);
         let names = || known.iter().map(|parameter| parameter.0);
+        let usage = || format!("it takes {}", crate::diagnostic::listed(names()));
         for argument in arguments {
             named |= argument.name.is_some();
             let parameter = match &argument.name {
@@ -75,11 +76,9 @@ impl<'g> Lower<'g> {
                 }
                 None if bound.0.len() < known.len() => known[bound.0.len()].0,
                 None => {
-                    return self.fail(
-                        Code::Arguments,
-                        &argument.value.span,
-                        format!("`{callee}` has only the arguments {}", crate::diagnostic::listed(names())),
-                    );
+                    let message = format!("this is one argument too many for `{callee}`");
+                    return self
+                        .report(Diagnostic::error(Code::Arguments, &argument.value.span, message).help(usage()));
                 }
             };
             if let (Some(first), Some(name)) = (bound.get(parameter), &argument.name) {
@@ -88,7 +87,8 @@ impl<'g> Lower<'g> {
             bound.0.push((parameter, &argument.value));
         }
         match known.iter().find(|parameter| parameter.1 && bound.get(parameter.0).is_none()) {
-            Some((missing, _)) => self.fail(Code::Arguments, at, format!("`{callee}` needs `{missing}`")),
+            Some((missing, _)) => self
+                .report(Diagnostic::error(Code::Arguments, at, format!("`{callee}` needs `{missing}`")).help(usage())),
             None => Ok(bound),
         }
     }
@@ -196,13 +196,16 @@ impl<'g> Lower<'g> {
         } else if let Some(clipped) = self.clipped_list(value, by) {
             return Ok(clipped);
         } else if value.array.len() != cells(by) {
-            let message = format!(
-                "this list has {} values, but {} has {} cells",
-                value.array.len(),
-                self.known.axes.names(by),
-                cells(by)
-            );
-            return self.fail(Code::ListLength, &value.span, message);
+            let extent = |dim: &Dim| format!("`{}` ({})", self.known.axes.name(dim.axis), self.extent(dim));
+            let (given, axes) = (value.array.len(), by.iter().map(extent).collect::<Vec<_>>().join(" by "));
+            let (message, help) = match by {
+                [] => (format!("this list has {given} values, but 1 is needed"), "say what they are for: `by = age`"),
+                _ => (
+                    format!("this list has {given} values, but {axes} needs {}", cells(by)),
+                    "give one for each, or name those that you give: `by = age[2:4], elsewhere = 1`",
+                ),
+            };
+            return self.report(Diagnostic::error(Code::ListLength, &value.span, message).help(help));
         }
         Ok(Value { dims: by.to_vec(), ..value.clone() })
     }

@@ -7,7 +7,9 @@ use super::tables::{Keys, Sheet};
 use super::value::{Absence, ColumnCells, NOWHERE, Value, gaps_from};
 use super::{Lower, Lowered};
 use crate::data::Datum;
-use crate::diagnostic::{Code, Span, nearest};
+use crate::diagnostic::{Code, Diagnostic, Severity, Span, nearest};
+use crate::model::spec::Block;
+use crate::syntax::{Expr, Name};
 
 impl<'g> Lower<'g> {
     /// Along `selected` axes the table's own coordinates count too, so that a selection can reach before the time span.
@@ -67,6 +69,37 @@ impl<'g> Lower<'g> {
             values.iter_mut().filter(|x| x.is_nan()).for_each(|x| *x = fill);
         }
         Ok(self.cells_of(ColumnCells { sheet: sheet.clone(), column, rows: rows.into() }, dims, values, text, at))
+    }
+
+    /// `7+` in a key column is not age 7, unless that is the axis's last or a composition pools all above it.
+    pub(super) fn check_plus_groups(&mut self, sheet: &Sheet, axis: AxisId, column: usize) -> Lowered<()> {
+        let plus = |&row: &u32| if let Datum::Plus(x) = sheet.cell(column, row).datum { Some((row, x)) } else { None };
+        let own = &self.known.axes.all[axis];
+        let (Some(&last), false) = (own.coords.last(), own.text) else { return Ok(()) };
+        let pools = |block: &Block| {
+            let arguments = block.get("likelihood").and_then(Expr::call).map_or(&[][..], |call| call.1);
+            let is_above = |name: &Name| name.keyword() == "above";
+            block.get("observed").is_some_and(|observed| observed.cites(self.blocks[sheet.block].name()))
+                && arguments.iter().any(|own| own.name.as_ref().is_some_and(is_above) && own.value.is_word("pool"))
+        };
+        let early: Vec<u32> = sheet.rows.iter().filter_map(plus).filter(|own| own.1 < last).map(|own| own.0).collect();
+        if !early.is_empty() && !self.blocks.iter().any(pools) {
+            let problem = format!("is a plus group, but the axis `{}` goes on to {last}", own.name);
+            let mistake = sheet.faults(Code::UnknownCoordinate, column, &early, &problem);
+            let help = "end the axis there, or say `above = pool` in the likelihood of a composition";
+            return self.report(mistake.label(&sheet.declared, "it is a key of this table").help(help));
+        }
+        let written = self.only("partition").and_then(|partition| partition.1.key("age"));
+        let without_plus = written.filter(|key| !own.plus && key.value.name() == Some(&own.name));
+        if let (Some(key), Some((row, _))) =
+            (without_plus, sheet.rows.iter().filter_map(plus).find(|own| own.1 == last))
+        {
+            let problem = "is a plus group, but the partition has none, so its oldest fish die when they age";
+            let mistake = sheet.fault(Code::UnknownCoordinate, column, row, problem).label(&key.name.span, "the ages");
+            self.found
+                .push(Diagnostic { severity: Severity::Warning, ..mistake.help("end the ages with `+`: `2:11+`") });
+        }
+        Ok(())
     }
 
     /// `500+` is not a catch. Only an axis has a plus group.

@@ -122,6 +122,10 @@ impl<'g> Lower<'g> {
                 self.found.push(mistake.help("add a process with `type ageing`"));
             }
         }
+        let has_vpa = self.blocks.iter().any(|block| block.kind.name == "vpa" && block.enabled());
+        let has_ageing = cycle.iter().any(|&b| self.blocks[b].word("type") == Some("ageing"));
+        let stepped = time.iter().filter(|_| has_vpa || !cycle.is_empty());
+        stepped.chain(age.iter().filter(|_| has_vpa || has_ageing)).for_each(|dim| self.check_even(dim));
         Ok(Structure { time, age, length, categories: axes[3].clone(), partition, state, cycle })
     }
 
@@ -272,9 +276,11 @@ impl<'g> Lower<'g> {
                 let mut outcome = own.act(b, &before, rest.as_ref())?;
                 let after = own.whole(&outcome.after)?;
                 outcome.shown.insert(0, ("after", after));
+                let given = |k| own.pass.values.get(&(own.pass.world, Task::Key(b, k)))?.as_ref().ok()?.record;
+                let keys: Vec<usize> = (0..block.keys.len()).filter_map(given).collect();
                 for (_, value) in &mut outcome.shown {
                     value.span = block.span.clone();
-                    value.record = Some(own.record(value, Vec::new()));
+                    value.record = Some(own.record(value, keys.clone()));
                 }
                 Ok(Rc::new(outcome))
             },

@@ -13,20 +13,12 @@ use crate::syntax::{Argument, Expr, Kind, Name, Operator};
 
 impl<'g> Lower<'g> {
     pub(super) fn eval(&mut self, expr: &'g Expr, scope: &Scope<'g>) -> Lowered<Value<'g>> {
-        self.steps += 1;
-        if self.depth > limits::DEPTH {
-            return self
-                .refuse_size(&expr.span, format!("formulas and functions nest more than {} deep", limits::DEPTH));
-        } else if self.steps > limits::STEPS {
-            return self.refuse_size(
-                &expr.span,
-                format!("the formulas have more than {} parts, once functions are written out", limits::STEPS),
-            );
-        }
+        self.check_work(&expr.span)?;
         let first_part = self.pass.parts.len();
         self.depth += 1;
         let result = self.eval_kind(expr, scope);
         self.depth -= 1;
+        let result = result.and_then(|value| self.check_size(&[], &expr.span).map(|()| value));
         if scope.built_in {
             return result;
         }
@@ -83,8 +75,11 @@ impl<'g> Lower<'g> {
                 self.fail(Code::Syntax, at, "this ends in `+`, which only marks an axis's plus group")
             }
             Kind::Tuple(_) => {
-                let mistake = Diagnostic::error(Code::BadValue, at, "one value belongs here");
-                self.report(mistake.help("several values make a list along an axis: `values([0.2, 0.6, 1], by = age)`"))
+                let is_one_number = at.text().contains(',') && at.text().replace(',', "").parse::<f64>().is_ok();
+                self.report(Diagnostic::error(Code::BadValue, at, "one value belongs here").help(match is_one_number {
+                    true => "in a spec, a number has a decimal point and no commas: `0.2`, `75000`",
+                    false => "several values make a list along an axis: `values([0.2, 0.6, 1], by = age)`",
+                }))
             }
         }
     }

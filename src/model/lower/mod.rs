@@ -26,6 +26,7 @@ mod recruitment;
 mod reduce;
 mod rows;
 mod select;
+mod size;
 mod solve;
 mod spline;
 mod tables;

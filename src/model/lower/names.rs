@@ -80,7 +80,7 @@ impl<'g> Lower<'g> {
 
     /// Reports beyond the limit are not shown, and the search for a near name is not free.
     fn has_said_enough(&self) -> bool {
-        self.found.len() > 2 * limits::REPORTS && self.found.iter().any(Diagnostic::is_error)
+        self.found.len() > limits::REPORTS && self.found.iter().any(Diagnostic::is_error)
     }
 
     /// Looks where the lowering did not: in functions that nothing calls, and behind the mistakes that stopped it.

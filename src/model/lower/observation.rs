@@ -11,7 +11,7 @@ use super::value::{NOWHERE, Value};
 use super::{Lower, Lowered, Scope, Stop, Task};
 use crate::catalogue::densities::{Density, Groups, Law, Sample};
 use crate::catalogue::distributions::{Role, Support};
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, figure};
 use crate::graph::{Array, Map};
 use crate::model::{Fingerprint, Measure};
 
@@ -253,6 +253,15 @@ impl<'g> Lower<'g> {
                 .label(&expected.span, names(own, expected))
                 .label(&data.span, names(own, data))
         };
+        let by_length = data.dims.iter().find(|dim| self.known.axes.name(dim.axis).eq_ignore_ascii_case("length"));
+        if by_length.is_some_and(|dim| expected.of_stock && dim.len() > 1 && !expected.has(dim.axis)) {
+            let mistake =
+                both(self, "the observed rows are by length, but nothing in `expected` predicts length".into());
+            return self.report(mistake.help(
+                "keep the partition's `length` in `expected`, or predict lengths from ages: \
+                 `sum(numbers * binned(normal(mean_length, sd), over = length, at = integrated), over = age)`",
+            ));
+        }
         for dim in &expected.dims {
             if !self.reaches(&[&data.dims[..], classes].concat(), dim.axis)? {
                 let name = self.known.axes.name(dim.axis);
@@ -269,9 +278,7 @@ impl<'g> Lower<'g> {
         for dim in data.dims.iter().filter(|dim| expected.of_stock && dim.len() > 1 && !expected.has(dim.axis)) {
             let name = self.known.axes.name(dim.axis);
             let mistake = both(self, format!("the observed rows are by `{name}`, but `expected` is not"));
-            if name == "length" {
-                return self.report(mistake.help("predict lengths from ages: `sum(numbers * binned(normal(mean_length, sd), over = length, at = integrated), over = age)`"));
-            } else if amounts.contains(&dim.axis) {
+            if amounts.contains(&dim.axis) {
                 return self.report(mistake.help("one total would be compared with each of its parts"));
             }
         }
@@ -320,7 +327,7 @@ impl<'g> Lower<'g> {
             for (row, (group, bin)) in (0..).zip(groups.of_row.indices().iter().zip(&*bin_of.indices())) {
                 row_at[*group as usize * bins.len() + *bin as usize] = row;
             }
-            let grid = [group_axis, bins.clone()];
+            let grid = [group_axis.clone(), bins.clone()];
             let (mut pooled, mut into) = (Vec::new(), Vec::new());
             for (cell, _) in row_at.iter().enumerate().filter(|own| *own.1 == NOWHERE) {
                 let own = &row_at[cell - cell % bins.len()..][..bins.len()];
@@ -357,15 +364,16 @@ impl<'g> Lower<'g> {
         } else if written.kind.role != Role::Composition || written.given.get("n").is_some() {
             let totals = groups.sum(*x).values().unwrap_or_default();
             if let Some(row) = (0..rows.len()).find(|&row| (totals[groups.of_row.at(row)] - 1.0).abs() > 0.03) {
-                let message = format!(
-                    "the proportions that include {} sum to {:.4}",
-                    self.known.axes.describe(along_rows, row),
-                    totals[groups.of_row.at(row)]
-                );
-                return self.report(
-                    Diagnostic::error(Code::Proportions, &data.span, message)
-                        .help("if they are to be divided by their sum, add `rescale = true` to the likelihood"),
-                );
+                let (total, group) = (totals[groups.of_row.at(row)], groups.of_row.at(row));
+                let place = self.known.axes.describe(std::slice::from_ref(&group_axis), group);
+                let place = if place.is_empty() { place } else { format!(" for {place}") };
+                let message = format!("the observed proportions{place} sum to {}, not to 1", figure(total));
+                let mut mistake = Diagnostic::error(Code::Proportions, &data.span, message);
+                if let Some(own) = self.conform(data, along_rows)?.column.filter(|own| own.rows[row] != NOWHERE) {
+                    mistake = mistake.label(&own.sheet.span(own.column, own.rows[row]), "the first of them");
+                }
+                return self
+                    .report(mistake.help("if they are counts or percentages, add `rescale = true` to the likelihood"));
             }
         }
         Ok(mean.map(|mean| mean / groups.total(mean)))

@@ -8,7 +8,7 @@ use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Array, Map};
-use crate::model::{Parameter, Scale, limits};
+use crate::model::{Parameter, Scale};
 use crate::syntax::{Argument, Expr};
 
 #[derive(Clone)]
@@ -112,13 +112,7 @@ impl<'g> Lower<'g> {
         at: &Span,
     ) -> Lowered<Estimate<'g>> {
         let scope = Scope::default();
-        if cells(by) > limits::PARAMETERS {
-            return self.fail(
-                Code::TooLarge,
-                at,
-                format!("a parameter may have at most {} elements", limits::PARAMETERS),
-            );
-        }
+        self.check_elements(by, at)?;
         let scale = match given.get("scale").map(|scale| self.word(scale, &["natural", "log", "logit"])).transpose()? {
             Some("log") => Scale::Log,
             Some("logit") => Scale::Logit,
@@ -151,11 +145,12 @@ impl<'g> Lower<'g> {
                     (1, format!("its lower bound {lower} is not below its upper bound {upper}"))
                 }
                 _ if !start.is_finite() => (0, format!("it starts at {start}")),
+                Scale::Log if start <= 0.0 => {
+                    (0, format!("it starts at {start}, but a log scale needs a start above 0"))
+                }
                 _ if start < lower => (1, format!("it starts at {start}, below its lower bound {lower}")),
                 _ if start > upper => (2, format!("it starts at {start}, above its upper bound {upper}")),
-                Scale::Log if start <= 0.0 || lower < 0.0 => {
-                    (1, "a log scale needs a start above 0, and no bound below 0".to_owned())
-                }
+                Scale::Log if lower < 0.0 => (1, "a log scale can have no bound below 0".to_owned()),
                 Scale::Logit if start == lower || start == upper || (upper - lower).is_infinite() => {
                     (0, "a logit scale needs a start strictly between two finite bounds".to_owned())
                 }

@@ -4,7 +4,7 @@ use super::axes::{AxisId, Dim, Origin, cells};
 use super::calls::Bound;
 use super::value::{Value, gaps_from};
 use super::{Lower, Lowered, Scope};
-use crate::diagnostic::{Code, Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span, figure};
 use crate::graph::{Binary, Map};
 use crate::syntax::{Expr, Kind, Operator};
 
@@ -208,7 +208,7 @@ impl<'g> Lower<'g> {
         let mistake = Diagnostic::error(
             Code::Proportions,
             &shares.span,
-            format!("these shares sum to {:.4}{place}, not to 1", totals[cell]),
+            format!("these shares sum to {}{place}, not to 1", figure(totals[cell])),
         );
         self.report(mistake.help("to rescale them, write `proportions(.., over = ..)`"))
     }

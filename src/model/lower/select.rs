@@ -116,7 +116,7 @@ impl<'g> Lower<'g> {
             || {
                 let axis = &self.known.axes.all[dim.axis];
                 let shown = |x: f64| self.known.axes.coordinate(axis.text, x).to_string();
-                let message = format!("there is no {} {} here, only {}", axis.name, shown(x), self.extent(dim));
+                let message = format!("`{}` is not on the axis `{}` here ({})", shown(x), axis.name, self.extent(dim));
                 let labels = dim.coords.iter().filter(|_| axis.text).map(|&x| shown(x));
                 self.report(Diagnostic::error(Code::UnknownCoordinate, at, message).suggest(&shown(x), labels))
             },

@@ -399,6 +399,7 @@ impl<'g> Lower<'g> {
             own.report(mistake.help("give each row its own keys, even where they are those of the row above"))
         };
         if let [column] = *columns {
+            self.check_plus_groups(sheet, axis, column)?;
             return Ok(KeyColumn { axis, column, coords: read(self, sheet, column, self.known.axes.all[axis].text)? });
         }
         let Some((calendar, key)) = self.defining_sheet(axis)? else {

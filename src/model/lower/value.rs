@@ -7,7 +7,6 @@ use super::tables::Sheet;
 use super::{Lower, Lowered};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Array, Map};
-use crate::model::limits;
 
 #[derive(Clone)]
 pub struct Value<'g> {
@@ -113,27 +112,6 @@ impl<'g> Lower<'g> {
         Value { text: self.known.axes.all[dim.axis].text, ..self.along(dim, dim.coords.to_vec(), at) }
     }
 
-    pub(super) fn check_size(&mut self, dims: &[Dim], at: &Span) -> Lowered<()> {
-        if cells(dims) > limits::CELLS {
-            let message =
-                format!("this would have more than {} cells, over {}", limits::CELLS, self.known.axes.names(dims));
-            return self.fail(Code::TooLarge, at, message);
-        } else if self.graph.borrow().cells() + cells(dims) > limits::GRAPH_CELLS {
-            return self
-                .refuse_size(at, format!("the model has more than {} cells in all its values", limits::GRAPH_CELLS));
-        }
-        Ok(())
-    }
-
-    /// Once a limit of the whole model is passed, all that follows fails too, and need not say so.
-    pub(super) fn refuse_size<T>(&mut self, at: &Span, message: String) -> Lowered<T> {
-        if self.found.iter().any(|found| found.message == message) {
-            Err(super::Stop::Reported)
-        } else {
-            self.fail(Code::TooLarge, at, message)
-        }
-    }
-
     /// The axes of a result: those of all its operands, in the narrowest range, without any that another fixes.
     pub(super) fn joint<'a>(&mut self, operands: impl IntoIterator<Item = (&'a [Dim], &'a Span)>) -> Lowered<Vec<Dim>> {
         let mut all: Vec<(Dim, &Span)> = Vec::new();
@@ -158,8 +136,8 @@ impl<'g> Lower<'g> {
                 LIST => (Code::ListLength, format!("one list has {} values and the other {}", own.len(), dim.len())),
                 axis => (Code::Axes, format!("these two cover different parts of `{}`", self.known.axes.name(axis))),
             };
-            let mistake =
-                Diagnostic::error(code, span, message).label(span, self.extent(dim)).label(first, self.extent(own));
+            let size = |dim: &Dim| if dim.axis == LIST { format!("{} values", dim.len()) } else { self.extent(dim) };
+            let mistake = Diagnostic::error(code, span, message).label(span, size(dim)).label(first, size(own));
             return self.report(mistake);
         }
         if let (Some((_, list)), true) = (all.iter().find(|own| own.0.axis == LIST), all.len() > 1) {

@@ -94,11 +94,6 @@ impl Spec {
         Spec::read_with(path, &|_| None, data_dir)
     }
 
-    /// As `load`, with `text` in place of the main file's content if it is given.
-    pub fn read(path: &Path, text: Option<&str>, data_dir: Option<&Path>) -> Spec {
-        Spec::read_with(path, &|own| text.filter(|_| own == path).map(str::to_owned), data_dir)
-    }
-
     /// As `load`, with the text that `unsaved` gives for a file in place of what is on disk.
     pub fn read_with(path: &Path, unsaved: Unsaved, data_dir: Option<&Path>) -> Spec {
         Spec::read_from(Files::default(), path, unsaved, data_dir)

@@ -32,6 +32,12 @@ pub fn read(spec: &mut Spec, unsaved: Unsaved) -> Vec<syntax::Block> {
         let mistake = Diagnostic::error(Code::Syntax, &main.part(0..0), "this spec has no model in it");
         spec.diagnostics.push(mistake.help("`sqm new DIR` writes one to start from"));
     }
+    if spec.diagnostics.len() >= limits::REPORTS {
+        // Reading has stopped, and what is left would only add noise.
+        spec.diagnostics.truncate(limits::REPORTS);
+        spec.blocks.clear();
+        return Vec::new();
+    }
     let is_incomplete = spec.unread.block;
     spec.blocks.iter_mut().filter(|block| block.kind.name == "model").for_each(|model| model.damaged |= is_incomplete);
     hypotheses
@@ -57,9 +63,12 @@ impl Reader<'_> {
         self.spec.sources.push(source.clone());
         self.included.extend(at.map(|at| (identity.clone(), at.clone())));
         self.chain.push(identity);
-        for written in syntax::blocks(&source, &mut self.spec.diagnostics) {
+        let reported = self.spec.diagnostics.len();
+        let blocks = syntax::blocks(&source, &mut self.spec.diagnostics);
+        self.spec.unread.nameless |= blocks.is_empty() && self.spec.diagnostics.len() > reported;
+        for written in blocks {
             let mut next = Some(written);
-            while let Some(mut written) = next {
+            while let Some(mut written) = next.filter(|_| self.spec.diagnostics.len() < limits::REPORTS) {
                 let kind = self.kind(&written);
                 next = kind.and_then(|kind| self.split_at_missing_sign(kind, &mut written));
                 match kind {
