@@ -134,6 +134,15 @@ fn a_mistake_in_a_hypothesis_is_found_and_closing_clears_it() {
 }
 
 #[test]
+fn a_family_is_checked_at_its_ends_and_any_member_can_be_extended() {
+    let mut editor = Editor::new();
+    let text = "@axis age  1:5\n@derived\nx  age\ny  0\n@hypothesis f\neach  k = 1:5\nset  y  x[age = k]\n\
+                @hypothesis g\nextends  f_3\n";
+    assert_eq!(editor.check("model.sqm", text), [] as [Value; 0]);
+    assert!(editor.check("model.sqm", &text.replace("k = 1:5", "k = 1:6"))[0].to_string().contains("f_6"));
+}
+
+#[test]
 fn a_bad_cell_is_shown_in_the_spec_with_a_link() {
     let mut editor = Editor::new();
     let table = "year,biomass_t,cv\n2000,100,0.1\n2001,1OO,0.1\n2002,90,0.1\n";

@@ -1,6 +1,6 @@
 //! Checks specs beside the server's own thread, so that a large one never holds up completion.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -86,9 +86,17 @@ fn work(queue: &Receiver<Job>, publish: &dyn Fn(&str, Option<&Document>, Vec<Val
     }
 }
 
-/// As `sqm check`, but the hypotheses wait until the base is sound, which makes most mistakes quick to show.
+/// As `sqm check`, but quicker: hypotheses wait until the base is sound, and a family is judged by its two ends.
 fn findings(spec: &Spec) -> Vec<Diagnostic> {
-    spec.compile(&Variant::default()).map_or_else(|found| found, |_| study::check(spec, &Variant::default()))
+    if let Err(found) = spec.compile(&Variant::default()) {
+        return found;
+    }
+    let (all, mut fewer) = (&spec.hypotheses, spec.clone());
+    let extended: HashSet<&str> = all.iter().flat_map(|own| &own.extends).map(|name| name.text.as_str()).collect();
+    let inner = all.windows(3).filter(|three| three[0].family.is_some() && three[0].family == three[2].family);
+    let inner: HashSet<&str> = inner.map(|three| three[1].name.text.as_str()).collect();
+    fewer.hypotheses.retain(|own| !inner.contains(own.name.text.as_str()) || extended.contains(own.name.text.as_str()));
+    study::check(&fewer, &Variant::default())
 }
 
 /// A mistake in a table or another file is shown in the main file: where that cites it, or else on its first line.
