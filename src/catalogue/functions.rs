@@ -81,7 +81,7 @@ pub static FUNCTIONS: &[Function] = &[
 
     built_in(Stock, "without", "process, quantity", "The quantity in the same model with a process, or several, switched off. A catch process keeps its natural mortality."),
     built_in(Stock, "per_recruit", "quantity?", "The quantity in an equilibrium with one recruit a step. Name catch processes to fish it, and the time axis to pick the step whose biology it has (default: the first): `per_recruit(ssb, trawl = 0.2, year = 2010)`. The default quantity is the numbers at the start of a step."),
-    built_in(Stock, "equilibrium", "quantity?", "The same, with the recruitment that the stock-recruit curve then sustains."),
+    built_in(Stock, "equilibrium", "quantity?", "The same, with the recruitment that the stock-recruit curve then sustains, or with constant `numbers`."),
 
     curve(Selectivity, "constant", "x, value=1", "The same for all.", "value + 0 * x"),
     curve(Selectivity, "knife_edge", "x, edge", "0 below the edge, and 1 from it on.", "x >= edge"),

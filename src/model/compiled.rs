@@ -53,6 +53,7 @@ pub struct Model {
     pub warnings: Vec<Diagnostic>,
     /// If it was compiled for a projection.
     pub future: Option<super::plan::Future>,
+    pub(super) rules: Vec<super::rules::Rule>,
     pub(super) tracer: Tracer,
 }
 

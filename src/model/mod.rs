@@ -9,6 +9,7 @@ pub mod limits;
 mod lower;
 pub mod plan;
 pub mod print;
+mod rules;
 mod spec;
 mod trace;
 mod validate;

@@ -67,6 +67,15 @@ impl Report for Projection {
             Some(Recruitment::Resample) => "; recruitment resampled from the past",
             None => "",
         };
+        let sigmas = self
+            .scenarios
+            .iter()
+            .take(1)
+            .flat_map(|own| &own.sigma)
+            .map(|&sigma| format!("{sigma:.2}"))
+            .collect::<Vec<_>>();
+        let recruitment =
+            if sigmas.is_empty() { String::new() } else { format!("{recruitment} (sigma {})", sigmas.join(", ")) };
         let (time, [first, last]) = (self.fit.structure.time.as_deref().unwrap_or_default(), self.steps);
         let assumed: String =
             self.assumed.iter().map(|own| format!("\nAssuming {}", own.replace(char::is_control, " "))).collect();
@@ -93,6 +102,7 @@ impl Report for Projection {
             json!({
                 "name": own.name,
                 "solved": own.solved,
+            "sigma": own.sigma,
                 "derived": own.quantities.iter().map(band).collect::<Map<_, _>>(),
                 "limits": own.limits.iter().map(risk).collect::<Value>(),
                 "target": own.target.as_ref().map(risk),

@@ -40,7 +40,10 @@ fn findings(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
     };
     let at = compiled.fitter.values(&[compiled.fitter.start()]).remove(0);
     let mut found = compiled.model.warnings.clone();
-    if !at.objective.is_finite() {
+    let broken = compiled.model.broken_rules(&at.watched);
+    if !broken.is_empty() {
+        found.extend(broken);
+    } else if !at.objective.is_finite() {
         found.push(compiled.explain(&Failure::NotFinite(at.point)));
     } else if at.derived.iter().any(|x| !x.is_finite()) {
         let graph = &compiled.fitter.problem().graph;

@@ -88,7 +88,8 @@ impl Compiled {
     /// Evaluates without fitting.
     pub fn run(&self, at: &Point) -> Result<Fit, Vec<Diagnostic>> {
         let evaluation = self.fitter.evaluate(at).map_err(|failure| vec![self.explain(&failure)])?;
-        Ok(self.results(&evaluation, None))
+        let broken = self.model.broken_rules(&evaluation.watched);
+        if broken.is_empty() { Ok(self.results(&evaluation, None)) } else { Err(broken) }
     }
 
     pub fn fit(&self, search: &Search) -> Result<(Fit, Optimum), Vec<Diagnostic>> {
@@ -206,6 +207,10 @@ impl Compiled {
             seconds: Seconds { compile: self.seconds, ..Seconds::default() },
         };
         fit.warnings = notes::warnings(self, &fit, at, optimum);
+        for broken in model.broken_rules(&at.watched) {
+            fit.search.iter_mut().for_each(|search| search.converged = false);
+            fit.warnings.push(format!("these estimates cannot hold: {}", broken.message));
+        }
         fit
     }
 

@@ -148,5 +148,39 @@ fn maturation_and_movement() {
         ))
     };
     moved("from \"in\"\nto \"out\"\nproportion 0.3").has("after", &[70.0, 40.0]);
+    moved("from \"in\"\nto \"out\"\nnumbers 25").has("after", &[75.0, 35.0]);
+    moved("from \"in\", \"out\"\nnumbers values([0, 55], by = area)").has("after", &[50.0, 60.0]);
     moved("matrix values([0.7, 0.3, 0.5, 0.5], by = (area, area'))").has("after", &[75.0, 35.0]);
+}
+
+const TWO_AREAS: &str = "@model\ntime t 1:2\ncycle born, die, move\n@axis area 1:2\n@partition\ncategories area\ninitial equilibrium()\n\
+    @process born\ntype recruitment\nnumbers 100 * (area == 1)\n@process die\ntype mortality\nrate log(2)\n\
+    @derived\nstart born.before\n@process move\ntype transition\nalong area\n";
+
+#[test]
+fn shares_that_depend_on_estimates_or_on_the_stock_are_checked_too() {
+    for (how, words) in [
+        ("from 1\nto 2\nnumbers 150", "`move.numbers` moves a share of 1.5 at t 1, area 1"),
+        ("matrix estimate(0.8, prior = normal(0.8, 1)) * (area == area')", "`move.matrix` sums to 0.8"),
+        ("from 1\nto 2\nproportion estimate(-0.1, prior = normal(-0.1, 1))", "`move.proportion` is -0.1"),
+    ] {
+        let folder = crate::Folder::with_spec(&format!("{TWO_AREAS}{how}"));
+        for (command, status) in [("check", 1), ("run", 1), ("fit", 3)] {
+            let ran = folder.sqm(&[command, "model.sqm"]);
+            assert!(ran.status == status && ran.err.contains(words), "{command}: {}", ran.err);
+        }
+    }
+}
+
+#[test]
+fn an_equilibrium_leaves_out_only_what_it_is_told_to() {
+    for (how, words) in [
+        ("0.5\nwhen t > 1", "the same processes in every step"),
+        ("0.001 * move.before[area = 1]", "`move.proportion` does"),
+    ] {
+        let spec = format!("{TWO_AREAS}from 1\nto 2\nproportion {how}\n");
+        let ran = crate::Folder::with_spec(&spec).sqm(&["check", "model.sqm"]);
+        assert!(ran.err.contains(words) && ran.err.contains("in_equilibrium false"), "{}", ran.err);
+        assert_close("start", &run(&(spec + "in_equilibrium false")).get("start")[..2], &[100.0, 0.0], 1e-12);
+    }
 }

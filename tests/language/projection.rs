@@ -114,6 +114,14 @@ fn a_biomass_model_is_projected_by_assuming_its_catch_and_can_die_out() {
 }
 
 #[test]
+fn recruitment_that_cannot_vary_is_not_passed_off_as_drawn() {
+    let steady = project(&SIMPLE.replace("100 * (year - 2000)", "100"), &["--draws", "2"]);
+    assert!(steady["warnings"].to_string().contains("past recruitment does not vary"));
+    assert!(project(SEASON, &["--draws", "2"])["warnings"].to_string().contains("no recruitment is drawn"));
+    assert_eq!(Folder::with_spec(SEASON).sqm(&["project", "model.sqm", "--recruit-sigma", "0.6"]).status, 1);
+}
+
+#[test]
 fn a_calendar_goes_on_with_its_closed_months_and_its_split_between_fleets() {
     let flags = ["project", &repo("specs/chokka-squid/model.sqm"), "--steps", "12", "--catch", "500", "--draws", "20"];
     let scenario = &Folder::new().json(&flags)["scenarios"][0];

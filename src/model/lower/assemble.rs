@@ -223,6 +223,8 @@ impl<'g> Lower<'g> {
                 table: own.sheet(b)?.table.clone(),
             })
         })?;
+        let rules =
+            self.pass.rules.drain(..).map(|(array, rule)| rules::Rule { value: watched.add(array), ..rule }).collect();
         let future = self.plan.map(|plan| self.future(plan, &mut watched)).transpose()?;
         let mut observed = self.enabled_blocks("observation");
         observed.retain(|&b| components.iter().any(|own| own.name == self.blocks[b].name()));
@@ -283,6 +285,7 @@ impl<'g> Lower<'g> {
                 tables,
                 warnings,
                 future,
+                rules,
                 tracer,
             },
             Nodes {

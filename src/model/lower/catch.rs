@@ -121,7 +121,9 @@ impl<'g> Lower<'g> {
         let fisheries: Vec<Dim> = fisheries.into_iter().collect();
         let keys = [("selectivity", 1.0), ("retention", 1.0), ("discard_mortality", 1.0)];
         let parts = self.each(keys, |own, (key, default)| own.setting_or(acting, key, &fisheries, default))?;
-        self.each(&parts[1..], |own, share| own.require(share, |share| share <= 1.0, "a share cannot pass 1"))?;
+        self.each([1, 2], |own, k| {
+            own.keep_within(acting, keys[k].0, &parts[k], [f64::NEG_INFINITY, 1.0], "a share cannot pass 1")
+        })?;
         if block.key("retention").is_none() {
             self.refuse_keys(acting.b, &["discard_mortality"], "without `retention`");
         }

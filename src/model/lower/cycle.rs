@@ -236,6 +236,7 @@ impl<'g> Lower<'g> {
     }
 
     pub(super) fn stock_before(&mut self, b: usize) -> Lowered<Stock<'g>> {
+        self.stock_is_known()?;
         let structure = self.structure()?;
         let k = structure.cycle.iter().position(|&own| own == b).ok_or(Stop::Reported)?;
         if self.pass.worlds[self.pass.world].rest.is_some() {
@@ -265,6 +266,7 @@ impl<'g> Lower<'g> {
     }
 
     pub(super) fn outcome(&mut self, b: usize) -> Lowered<Rc<Outcome<'g>>> {
+        self.stock_is_known()?;
         let block = &self.blocks[b];
         self.once(
             |own| &mut own.pass.outcomes,

@@ -6,7 +6,7 @@ use super::cycle::Parcel;
 use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop, Task};
 use crate::catalogue::linear;
-use crate::diagnostic::{Code, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Array, Map};
 use crate::model::limits;
 use crate::syntax::{Argument, Expr};
@@ -19,6 +19,8 @@ pub struct Rest<'g> {
     /// Catch processes and their rates. The others do not fish.
     pub rates: Vec<(usize, Value<'g>)>,
     pub recruits: Value<'g>,
+    /// Where it was first asked for.
+    pub span: Span,
 }
 
 impl PartialEq for Rest<'_> {
@@ -49,7 +51,12 @@ impl<'g> Lower<'g> {
             return if unknown {
                 Err(Stop::Reported)
             } else {
-                self.fail(Code::Equilibrium, at, "an equilibrium needs a cycle with just one recruitment process")
+                let mistake = Diagnostic::error(
+                    Code::Equilibrium,
+                    at,
+                    "an equilibrium needs a cycle with just one recruitment process",
+                );
+                self.report(mistake.help("for a stock that is a formula, solve for it with `root`"))
             };
         };
         let time_name = self.only("model").and_then(|model| model.1.get("time")?.name()).unwrap_or_default();
@@ -76,18 +83,12 @@ impl<'g> Lower<'g> {
             own.complete(&rate)?;
             own.require(&rate, |rate| rate >= 0.0, "a rate cannot be negative").map(|()| (b, rate))
         })?;
-        let mut rest = Rest { step, rates, recruits: self.scalar(1.0, at) };
-        if function == "equilibrium" {
-            let Some(spawners) =
-                self.blocks[recruitment].get("spawners").filter(|_| self.blocks[recruitment].key("curve").is_some())
-            else {
-                return self.fail(
-                    Code::Equilibrium,
-                    at,
-                    "`equilibrium` needs a stock-recruit `curve`; without one, write `recruits * per_recruit()`",
-                );
-            };
+        let mut rest = Rest { step, rates, recruits: self.scalar(1.0, at), span: at.clone() };
+        if function == "equilibrium" && self.blocks[recruitment].key("curve").is_none() {
+            rest.recruits = self.steady_recruits(recruitment, at)?;
+        } else if function == "equilibrium" {
             let (unfished, (curve, h)) = (self.unfished(recruitment)?, self.curve(recruitment)?);
+            let spawners = self.blocks[recruitment].get("spawners").ok_or(Stop::Reported)?;
             let per_recruit = self.resting(&rest, Some(spawners), &Scope::default())?;
             // With phi the spawners per recruit as a share of the unfished, recruits over r0 solve r = curve(phi r).
             rest.recruits = match rest.rates.is_empty() && given.get(time_name).is_none() {
@@ -104,6 +105,60 @@ impl<'g> Lower<'g> {
             };
         }
         self.resting(&rest, instead.or(given.get("quantity")), scope)
+    }
+
+    /// Recruitment with no curve, which must then be the same in every step.
+    fn steady_recruits(&mut self, b: usize, at: &Span) -> Lowered<Value<'g>> {
+        let numbers = self.in_world(0, |own| own.key(b, "numbers"))?.ok_or(Stop::Reported)?;
+        let partition: Vec<_> = self.structure()?.partition.iter().map(|dim| dim.axis).collect();
+        let total = self.sum_over(&numbers, &partition)?;
+        if total.dims.is_empty() && !total.of_stock {
+            return Ok(total);
+        }
+        let message = "`equilibrium` needs a stock-recruit `curve`, or the same `numbers` in every step";
+        self.report(
+            Diagnostic::error(Code::Equilibrium, at, message).help("say how many recruit, as in `r0 * per_recruit()`"),
+        )
+    }
+
+    /// A set number of fish moved is no steady state. A process that acts only at times needs the modeller's word.
+    pub(super) fn left_out_of_equilibria(&mut self, b: usize) -> Lowered<bool> {
+        let (block, time) = (&self.blocks[b], self.structure()?.time.clone());
+        let kind = block.word("type");
+        if block.word("in_equilibrium") == Some("false")
+            || (kind == Some("transition") && block.key("numbers").is_some())
+        {
+            return Ok(true);
+        }
+        let when = self.key(b, "when")?.filter(|when| kind != Some("catch") && when.array.uniform().is_none());
+        for (when, dim) in when.iter().flat_map(|when| when.dims.iter().map(move |dim| (when, dim))) {
+            if self.reaches(time.as_slice(), dim.axis)? {
+                let mistake = Diagnostic::error(
+                    Code::Equilibrium,
+                    &when.span,
+                    "an equilibrium needs the same processes in every step",
+                );
+                return self
+                    .report(mistake.help("to leave this one out of equilibria, give it `in_equilibrium false`"));
+            }
+        }
+        Ok(false)
+    }
+
+    /// While an equilibrium is being solved, no rate can cite its stock.
+    pub(super) fn stock_is_known(&mut self) -> Lowered<()> {
+        let solving = self.stack.iter().any(|frame| frame.0 == (self.pass.world, Task::Equilibrium));
+        let (true, Some(rest), Some((_, name, at))) =
+            (solving, &self.pass.worlds[self.pass.world].rest, self.stack.last())
+        else {
+            return Ok(());
+        };
+        let message = format!("an equilibrium needs rates that do not depend on the stock, but `{name}` does");
+        let mistake =
+            Diagnostic::error(Code::Equilibrium, at, message).label(&rest.span, "the equilibrium is asked for here");
+        self.report(mistake.help(
+            "give that part a process of its own with `in_equilibrium false`, or write the equilibrium as a formula",
+        ))
     }
 
     fn resting(&mut self, rest: &Rest<'g>, quantity: Option<&'g Expr>, scope: &Scope<'g>) -> Lowered<Value<'g>> {
@@ -146,7 +201,11 @@ impl<'g> Lower<'g> {
         let ageings = structure
             .cycle
             .iter()
-            .filter(|&&b| self.blocks[b].word("type") == Some("ageing") && !off.contains(&b))
+            .filter(|&&b| {
+                self.blocks[b].word("type") == Some("ageing")
+                    && self.blocks[b].word("in_equilibrium") != Some("false")
+                    && !off.contains(&b)
+            })
             .count();
         let moves_ages = |&b: &usize| {
             self.blocks[b].get("along").is_some_and(|along| along.is_word("age"))

@@ -32,6 +32,9 @@ impl<'g> Lower<'g> {
         let (b, block) = (acting.b, &self.blocks[acting.b]);
         let weighed = self.only("partition").filter(|partition| partition.1.key("weight").is_some());
         match (block.word("unit"), weighed) {
+            (None, None) if acting.structure.age.is_none() && acting.structure.length.is_none() => {
+                Ok(self.scalar(1.0, &block.span))
+            }
             (None, _) if !planned => self.missing(b, "say what the landings are in: `unit weight` or `unit numbers`"),
             (Some("numbers"), _) | (None, None) => Ok(self.scalar(1.0, &block.span)),
             (_, Some((b, _))) => {

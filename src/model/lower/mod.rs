@@ -30,6 +30,7 @@ mod size;
 mod solve;
 mod spline;
 mod tables;
+mod transition;
 mod value;
 mod vpa;
 
@@ -43,6 +44,7 @@ use rustc_hash::FxHashMap;
 use self::axes::{Axes, AxisId, Dim};
 use self::value::{Absence, Value};
 use super::plan::Formulas;
+use super::rules::Rule;
 use super::spec::{Block, Spec, duplicate};
 use super::trace::Record;
 use super::{Coordinate, Horizon, Model, Nodes, Variant};
@@ -138,6 +140,7 @@ struct Pass<'g> {
     absences: Vec<Absence>,
     records: Vec<Record>,
     planned: plan::Planned<'g>,
+    rules: Vec<(Array<'g>, Rule)>,
     /// The records of the parts of the formula in hand.
     parts: Vec<usize>,
 }

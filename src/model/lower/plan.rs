@@ -206,9 +206,19 @@ impl<'g> Lower<'g> {
             }
             Ok((held, threshold))
         })?;
-        let (mut shown, partition) = (Vec::new(), structure.partition.iter().map(|dim| dim.axis).collect::<Vec<_>>());
+        let mut shown = Vec::new();
         for &b in &structure.cycle {
             let (outcome, block) = (self.outcome(b)?, &self.blocks[b]);
+            // Categories that are fished or recruited apart are shown apart.
+            let own = match block.word("type") {
+                Some("catch") => outcome.shown.iter().find(|own| own.0 == "rate").map(|own| own.1.clone()),
+                Some("recruitment" | "formula") => self.key(b, "numbers")?,
+                _ => None,
+            };
+            let apart =
+                |dim: &Dim| structure.categories.contains(dim) && own.as_ref().is_some_and(|own| own.has(dim.axis));
+            let partition: Vec<AxisId> =
+                structure.partition.iter().filter(|dim| !apart(dim)).map(|dim| dim.axis).collect();
             for (field, value) in &outcome.shown {
                 let (name, value) = match *field {
                     "rate" => ("rate", value.clone()),

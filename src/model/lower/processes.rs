@@ -1,14 +1,15 @@
-//! What every process needs, and the simple ones: mortality, ageing, growth, transition and formula.
+//! What every process needs, and the simple ones: mortality, ageing, growth and formula.
 
 use std::rc::Rc;
 
-use super::axes::{Dim, cells};
+use super::axes::{AxisId, Dim, cells};
 use super::cycle::{Outcome, Parcel, Stock, Structure};
 use super::equilibrium::Rest;
 use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop};
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::graph::Map;
+use crate::model::rules::Rule;
 
 /// A process at work.
 pub struct Acting<'a, 'g> {
@@ -24,6 +25,9 @@ impl<'g> Lower<'g> {
     pub(super) fn act(&mut self, b: usize, before: &Stock<'g>, rest: Option<&Rest<'g>>) -> Lowered<Outcome<'g>> {
         let (block, structure) = (&self.blocks[b], self.structure()?);
         let kind = block.word("type").ok_or(Stop::Reported)?;
+        if rest.is_some() && self.left_out_of_equilibria(b)? {
+            return Ok(Outcome { after: before.clone(), ..Outcome::default() });
+        }
         let mut acting = Acting { b, structure, before, when: self.scalar(1.0, &block.span), rest };
         // Each key is looked at, so that a mistake in one does not hide a mistake in the next.
         let formulas = block.keys.iter().filter(|key| {
@@ -45,16 +49,6 @@ impl<'g> Lower<'g> {
         if let Some(when) = self.setting(&acting, "when", &[])?.filter(|_| rest.is_none() || kind != "catch") {
             self.known_values(&when)?;
             acting.when = when.map(|when| 1.0 - when.equals(0.0));
-            if rest.is_some()
-                && when.dims.iter().any(|dim| Some(dim.axis) == self.known.axes.time)
-                && acting.when.array.uniform().is_none()
-            {
-                return self.fail(
-                    Code::Equilibrium,
-                    &when.span,
-                    "an equilibrium needs the same processes in every step",
-                );
-            }
         }
         if self.pass.worlds[self.pass.world].off.contains(&b) {
             acting.when = self.scalar(0.0, &block.span);
@@ -107,16 +101,62 @@ impl<'g> Lower<'g> {
     ) -> Lowered<Value<'g>> {
         let value =
             self.setting(acting, key, extra)?.unwrap_or_else(|| self.scalar(default, &self.blocks[acting.b].span));
-        self.require(&value, |x| x >= 0.0, &format!("`{key}` cannot be negative"))?;
+        self.keep_within(acting, key, &value, [0.0, f64::INFINITY], &format!("`{key}` cannot be negative"))?;
         Ok(value)
     }
 
     /// A rate or an amount, which is 0, and may be missing, in the steps in which the process does not act.
     pub(super) fn amount(&mut self, acting: &Acting<'_, 'g>, key: &str, extra: &[Dim]) -> Lowered<Option<Value<'g>>> {
         let Some(value) = self.on_state(acting, key, extra)? else { return Ok(None) };
-        self.require(&value, |x| x >= 0.0, &format!("`{key}` cannot be negative"))?;
+        self.keep_within(acting, key, &value, [0.0, f64::INFINITY], &format!("`{key}` cannot be negative"))?;
         let value = self.choose(&acting.when, &value, &self.scalar(0.0, &value.span))?;
         self.complete(&value).map(|()| Some(value))
+    }
+
+    /// A key's value must lie in a range. If the data do not settle that, it is looked at when the model is evaluated.
+    pub(super) fn keep_within(
+        &mut self,
+        acting: &Acting<'_, 'g>,
+        key: &str,
+        value: &Value<'g>,
+        range: [f64; 2],
+        need: &str,
+    ) -> Lowered<()> {
+        self.require(value, |x| (range[0]..=range[1]).contains(&x), need)?;
+        self.watch_rule(acting, key, value, range, ["is", need])
+    }
+
+    pub(super) fn shares_of_one(
+        &mut self,
+        acting: &Acting<'_, 'g>,
+        key: &str,
+        shares: &Value<'g>,
+        axes: &[AxisId],
+    ) -> Lowered<()> {
+        const ROUNDING: f64 = 0.01;
+        self.sums_to_one(shares, axes, ROUNDING)?;
+        let total = self.sum_over(shares, axes)?;
+        self.watch_rule(acting, key, &total, [1.0 - ROUNDING, 1.0 + ROUNDING], ["sums to", "its shares must sum to 1"])
+    }
+
+    pub(super) fn watch_rule(
+        &mut self,
+        acting: &Acting<'_, 'g>,
+        key: &str,
+        value: &Value<'g>,
+        range: [f64; 2],
+        [verb, need]: [&str; 2],
+    ) -> Lowered<()> {
+        let block = &self.blocks[acting.b];
+        let Some(written) = block.get(key).filter(|_| self.pass.world == 0 && !value.array.is_constant()) else {
+            return Ok(());
+        };
+        let value = self.choose(&acting.when, value, &self.scalar(range[0].max(0.0), &written.span))?;
+        let words = [format!("`{}.{key}` {verb}", block.name()), need.to_owned()];
+        self.pass
+            .rules
+            .push((value.array, Rule { value: 0, dims: value.dims, span: written.span.clone(), range, words }));
+        Ok(())
     }
 
     /// The partition's axis that a process acts on.
@@ -209,56 +249,14 @@ impl<'g> Lower<'g> {
         Ok(Outcome { after, shown: vec![("matrix", matrix(self, &acting.before[0])?)], ..Outcome::default() })
     }
 
-    fn transition(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Outcome<'g>> {
-        let (block, scope) = (&self.blocks[acting.b], Scope::default());
-        let written = block.get("along").ok_or(Stop::Reported)?;
-        let along = self.one_axis(written, &scope)?;
-        if !acting.structure.partition.contains(&along) {
-            return self.fail(Code::Cycle, &written.span, "this axis is not among the `categories` of `@partition`");
-        }
-        let copy = self.second_copy(along.axis);
-        let copy = self.axis(copy)?;
-        let matrix = match (
-            self.setting(acting, "matrix", std::slice::from_ref(&copy))?,
-            block.get("from"),
-            block.get("to"),
-            block.key("proportion"),
-        ) {
-            (Some(matrix), ..) => {
-                self.refuse_keys(acting.b, &["from", "to", "proportion"], "beside `matrix`");
-                self.require(&matrix, |share| share >= 0.0, "a share cannot be negative")?;
-                self.sums_to_one(&matrix, &[copy.axis], 0.01)?;
-                matrix
-            }
-            (None, Some(from), Some(to), Some(_)) => {
-                let share = self.setting_or(acting, "proportion", &[], 0.0)?;
-                self.require(&share, |share| share <= 1.0, "a share cannot pass 1")?;
-                let level = |own: &mut Self, expr| {
-                    own.coordinate_value(&along, expr, &scope).and_then(|level| own.conform(&level, &[]))
-                };
-                let (from, to) = (level(self, from)?, level(self, to)?);
-                self.each([&from, &to], |own, level| {
-                    own.position(&along, level.array.uniform().unwrap_or(f64::NAN), &level.span)
-                })?;
-                let (old, new) = (self.coordinates_of(&along, &block.span), self.coordinates_of(&copy, &block.span));
-                self.zip([&old, &new, &from, &to, &share], |[old, new, from, to, share]| {
-                    old.equals(new) + old.equals(from) * (new.equals(to) - new.equals(from)) * share
-                })?
-            }
-            _ => return self.missing(acting.b, "a transition needs `matrix`, or else `from`, `to` and `proportion`"),
-        };
-        let after = self.each_parcel(acting.before, |own, parcel| {
-            let moved = own.transfer(&parcel.numbers, &matrix, along.axis, &block.span)?;
-            let Some(arrival) = &parcel.arrival else { return Ok(moved) };
-            own.zip([&parcel.numbers, &moved, &arrival.share], |[old, moved, share]| old + share * (moved - old))
-        })?;
-        Ok(Outcome { after, ..Outcome::default() })
-    }
-
     fn formula(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Outcome<'g>> {
         let at = &self.blocks[acting.b].span;
         if acting.rest.is_some() {
-            return self.fail(Code::Equilibrium, at, "an equilibrium cannot be solved through a `formula` process");
+            let mistake =
+                Diagnostic::error(Code::Equilibrium, at, "an equilibrium cannot be solved through a `formula` process");
+            return self.report(
+                mistake.help("leave it out with `in_equilibrium false`, or solve for the equilibrium with `root`"),
+            );
         } else if acting.before.len() > 1 {
             return self.fail(
                 Code::Cycle,

@@ -118,7 +118,7 @@ impl<'g> Lower<'g> {
                     "`split` must vary by a category that `numbers` does not, as in `values([0.5, 0.5], by = sex)`",
                 );
             }
-            self.sums_to_one(&split, &axes, 0.01)?;
+            self.shares_of_one(acting, "split", &split, &axes)?;
             numbers = self.times(&numbers, &split)?;
         }
         let numbers = Value { span, ..numbers };

@@ -23,6 +23,7 @@ pub struct Futures<'a> {
     future: &'a Future,
     settings: &'a Settings,
     points: Vec<Point>,
+    sigma: Vec<f64>,
 }
 
 /// A point of the fitted model as one of the projected model, with recruitment not yet varied.
@@ -79,20 +80,22 @@ impl<'a> Futures<'a> {
     ) -> Result<Self, Box<Diagnostic>> {
         let future = compiled.model.future.as_ref().expect("it was compiled for a projection");
         let points = draws.iter().map(|draw| transplanted(compiled, base, draw)).collect();
-        let mut futures = Futures { compiled, future, settings, points };
+        let mut futures = Futures { compiled, future, settings, points, sigma: Vec::new() };
         if future.recruits.iter().any(|recruits| futures.usual_rounds(recruits).is_empty()) {
             return Err(Box::new(refusal("`--recruit-steps` must cover a whole round of the calendar")));
         }
+        let mut sigma = vec![0.0; future.recruits.len()];
         let varied = |(k, run): (usize, Evaluation)| {
             let (mut rng, mut point) = (StdRng::seed_from_u64(settings.seed.rotate_left(32) ^ k as u64), run.point);
-            for recruits in &future.recruits {
-                let factors = futures.factors(recruits, &run.watched[recruits.amounts], &mut rng);
+            for (recruits, mean) in future.recruits.iter().zip(&mut sigma) {
+                let (factors, own) = futures.factors(recruits, &run.watched[recruits.amounts], &mut rng);
+                *mean += own / draws.len() as f64;
                 point.fixed[futures.place(&recruits.factor) + future.past..][..factors.len()].copy_from_slice(&factors);
             }
             point
         };
         futures.points = futures.run(0.0, |run| run).into_iter().enumerate().map(varied).collect();
-        Ok(futures)
+        Ok(Futures { sigma, ..futures })
     }
 
     fn place(&self, name: &str) -> usize {
@@ -116,8 +119,9 @@ impl<'a> Futures<'a> {
         (period..=past).rev().step_by(period).filter(whole).collect()
     }
 
-    /// For each added step, what brings its round's recruits to a total drawn from those of the past.
-    fn factors(&self, recruits: &Recruits, amounts: &[f64], rng: &mut StdRng) -> Vec<f64> {
+    /// For each added step, what brings its round's recruits to a total drawn from those of the past; and
+    /// the log-scale spread of such totals.
+    fn factors(&self, recruits: &Recruits, amounts: &[f64], rng: &mut StdRng) -> (Vec<f64>, f64) {
         let Future { past, period, .. } = *self.future;
         let total = |end: usize| amounts[end - period..end].iter().sum::<f64>();
         let totals: Vec<f64> = self.usual_rounds(recruits).into_iter().map(total).collect();
@@ -133,7 +137,7 @@ impl<'a> Futures<'a> {
             let end = (start + period).min(amounts.len());
             vec![if total(end) > 0.0 { drawn / total(end) } else { 0.0 }; end - start]
         };
-        (past..amounts.len()).step_by(period).flat_map(round).collect()
+        ((past..amounts.len()).step_by(period).flat_map(round).collect(), sigma)
     }
 
     /// The cells that lie in the steps of the plan: all, if there is no time among their axes.
@@ -184,6 +188,12 @@ impl<'a> Futures<'a> {
         let solved = target.filter(|_| solves).map(|target| self.solve(target.1));
         let runs = self.run(solved.and_then(Result::ok).unwrap_or(0.0), |run| run);
         let mut warnings: Vec<String> = solved.and_then(Result::err).map(str::to_owned).into_iter().collect();
+        if self.settings.sigma.is_none() && self.sigma.iter().any(|&sigma| sigma < 1e-6) {
+            warnings.push(
+                "past recruitment does not vary, so nor does the future's; `--recruit-sigma` gives it a spread"
+                    .to_owned(),
+            );
+        }
         let impossible = runs.iter().filter(|run| self.is_impossible(run)).count();
         if impossible > 0 {
             warnings.push(format!(
@@ -213,6 +223,7 @@ impl<'a> Futures<'a> {
         Scenario {
             name,
             solved: solved.and_then(Result::ok),
+            sigma: self.sigma.clone(),
             quantities: self
                 .compiled
                 .model

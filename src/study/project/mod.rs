@@ -72,6 +72,8 @@ pub struct Scenario {
     pub name: String,
     /// The greatest value of `solved` that meets the target.
     pub solved: Option<f64>,
+    /// The log-scale standard deviation of each recruitment that is drawn, as a mean over the draws.
+    pub sigma: Vec<f64>,
     /// The derived quantities, and each process's landings, rate and recruits. Series cover the past too.
     pub quantities: Vec<Band>,
     pub limits: Vec<Risk>,
@@ -124,6 +126,13 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
     if future.first >= future.steps.len() {
         return Err(refusal("there is no step to project: give `--steps`, or `--from` a step of the spec").into());
     }
+    let chosen = settings.sigma.is_some()
+        || settings.plan.recruit_steps.is_some()
+        || settings.recruitment == Recruitment::Resample;
+    if chosen && future.recruits.is_empty() {
+        let mistake = refusal("no recruitment is drawn here, so the flags for it would do nothing");
+        return Err(mistake.help("it is drawn in added steps, for a `recruitment` process that has no `arrival` and is not a formula of the stock").into());
+    }
     let (fit, points, dropped) = batch.once("fit", || fitted(&base, settings))?;
     let points: Vec<Point> = points.into_iter().map(|(fixed, random)| Point { fixed, random }).collect();
     if settings.plan.steps > 0 {
@@ -145,6 +154,9 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
     let sampling =
         settings.posterior.iter().flat_map(|posterior| &posterior.warnings).filter(|own| !fit.warnings.contains(own));
     warnings.extend(sampling.map(|warning| format!("in the posterior, {warning}")));
+    if future.recruits.is_empty() && settings.plan.steps > 0 {
+        warnings.push("no recruitment is drawn, so the intervals and risks leave out its variation".to_owned());
+    }
     if dropped > 0 {
         warnings.push(format!("{dropped} draws of the parameters cannot give the past, and are left out"));
     }
