@@ -2,7 +2,12 @@
 
 mod common;
 
-use common::{Folder, assert_close, assert_near, number, repo};
+use common::{Folder, assert_close, assert_near, number, numbers, repo};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+use rand_distr::Distribution;
+use rand_distr::StandardNormal;
+use rand_distr::weighted::WeightedIndex;
 use serde_json::{Value, json};
 
 const X: [f64; 6] = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0];
@@ -125,7 +130,7 @@ fn only_comparable_fits_are_ranked() {
     for (k, (edit, reason)) in cases.into_iter().enumerate() {
         let own = model(&all, &format!("h{k}"));
         assert_eq!(own["set"] == 1, reason.is_none(), "{edit}");
-        let given = own["not_comparable"].as_str();
+        let given = own["note"].as_str();
         assert!(reason.map_or(given.is_none(), |reason| given.unwrap().contains(reason)), "{edit}: {given:?}");
     }
 }
@@ -282,4 +287,46 @@ fn selection_keeps_to_groups_and_never_gains_by_dropping_data() {
 fn hoki_selection_takes_the_1997_cohort() {
     let chosen = Folder::new().json(&["select", &repo("specs/hoki/model.sqm"), "--hypothesis", "no_effects"]);
     assert!(chosen["hypotheses"].as_array().unwrap().contains(&json!("cohort_effect_1997")), "{}", chosen["flag"]);
+}
+
+/// A table's text with `values` in its last column.
+fn with_last_column(table: &str, values: &[f64]) -> String {
+    let mut lines = table.lines();
+    let header = format!("{}\n", lines.next().unwrap());
+    lines
+        .zip(values)
+        .fold(header, |all, (line, value)| all + &format!("{},{value}\n", line.rsplit_once(',').unwrap().0))
+}
+
+fn last_column(table: &str) -> Vec<f64> {
+    table.lines().skip(1).map(|line| line.rsplit_once(',').unwrap().1.parse().unwrap()).collect()
+}
+
+#[test]
+#[ignore = "needs a release build and a minute"]
+fn hoki_selection_takes_nothing_from_data_simulated_without_effects() {
+    const BINS: usize = 100;
+    let (folder, spec, mut rng) = (Folder::new(), repo("specs/hoki/model.sqm"), StdRng::seed_from_u64(1));
+    let table = |name: &str| std::fs::read_to_string(repo(&format!("specs/hoki/data/{name}.csv"))).unwrap();
+    let truth = folder.json(&["fit", &spec, "--hypothesis", "no_effects"]);
+    let fitted = |name: &str| numbers(&truth["observations"][name]["fitted"]);
+
+    // As many fish as before in each sample, and mean lengths with a c.v. of 1.5%.
+    let (lengths, mut counts) = (table("length_frequencies"), Vec::new());
+    for (before, expected) in last_column(&lengths).chunks(BINS).zip(fitted("length_frequencies").chunks(BINS)) {
+        let (bins, mut sample) = (WeightedIndex::new(expected).unwrap(), [0.0; BINS]);
+        (0..before.iter().sum::<f64>() as usize).for_each(|_| sample[bins.sample(&mut rng)] += 1.0);
+        counts.extend(sample);
+    }
+    let noisy = |mean: f64| mean * (1.0 + 0.015 * rng.sample::<f64, _>(StandardNormal));
+    let means: Vec<f64> = fitted("mean_lengths").into_iter().map(noisy).collect();
+    folder.write("data/length_frequencies.csv", with_last_column(&lengths, &counts));
+    folder.write("data/mean_lengths.csv", with_last_column(&table("mean_lengths"), &means));
+    for name in ["periods", "length_weight"] {
+        folder.write(&format!("data/{name}.csv"), table(name));
+    }
+
+    let chosen = folder.json(&["select", &spec, "--hypothesis", "no_effects", "--data-dir", "data"]);
+    println!("the best candidate: {}", chosen["rounds"][0]["candidates"][0]);
+    assert_eq!(chosen["path"], json!([]));
 }

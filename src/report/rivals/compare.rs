@@ -135,7 +135,7 @@ impl Report for Comparison {
             all["set"] = json!(own.standing.map(|own| own.set));
             all["rank"] = json!(own.standing.map(|own| own.rank));
             all["delta_aic"] = json!(own.standing.map(|own| own.delta_aic));
-            all["not_comparable"] = json!(own.apart);
+            all["note"] = json!(own.apart);
             all["started_from"] = json!(own.started_from);
             all
         };

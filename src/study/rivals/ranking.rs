@@ -124,10 +124,10 @@ impl Basis {
             own.chain(other.terms.iter().filter(|own| lacking(own, self))).map(|own| &own.name).collect()
         };
         let reasons = [
-            ("the observed values differ, in", data),
-            ("the likelihoods or weights differ, and are not normalised densities of the same kind, in", likelihoods),
-            ("the priors differ, in", terms(ComponentKind::Prior)),
-            ("the penalties differ, in", terms(ComponentKind::Penalty)),
+            ("the observed values differ in", data),
+            ("the likelihoods or weights differ, and are not normalised alike, in", likelihoods),
+            ("the priors differ in", terms(ComponentKind::Prior)),
+            ("the penalties differ in", terms(ComponentKind::Penalty)),
         ];
         let (words, mut names) = reasons.into_iter().find(|reason| !reason.1.is_empty())?;
         names.sort();
@@ -167,7 +167,7 @@ pub fn rank(spec: &Spec, models: &mut [Rival]) {
             let standing = Standing { set: s + 1, rank: place + 1, delta_aic: aic - set[0].2 };
             models[*k].standing = (s == 0 || set.len() > 1).then_some(standing);
             let against = |other: &&(usize, Basis, f64)| {
-                Some(format!("beside {}, {}", models[other.0].name(), basis.objection(&other.1)?))
+                Some(format!("not comparable with {}, since {}", models[other.0].name(), basis.objection(&other.1)?))
             };
             models[*k].apart = sets[0].iter().find_map(against);
         }
