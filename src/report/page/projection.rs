@@ -128,7 +128,7 @@ impl Projection {
             };
             let tracks = [
                 track("median", Mark::Line, |all| (all[2], [all[0], all[4]])),
-                track("", Mark::Band, |all| (f64::NAN, [all[1], all[3]])),
+                track("middle half", Mark::Band, |all| (f64::NAN, [all[1], all[3]])),
             ];
             let by_time = band.layout.axes.iter().any(|axis| axis.name == titles.time());
             let drawn = series::overlay("", quantity, &tracks, &[titles.time()], titles)?;

@@ -118,7 +118,7 @@ impl Profile {
         }
         series.extend([
             Series::new("total", Mark::Line, Colour::INK, total.clone()),
-            Series::new("total", Mark::Dots, Colour::INK, total),
+            Series::new("fits", Mark::Dots, Colour::INK, total),
             Series::new("not converged", Mark::Dots, Colour::RED, failed),
         ]);
         let found = curve.interval.into_iter().filter_map(|end| if let End::At(x) = end { Some(x) } else { None });

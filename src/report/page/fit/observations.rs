@@ -123,7 +123,8 @@ fn membership(data: &Data, own: &Membership) -> Option<Figure> {
     let class = Key::all(&own.layout).into_iter().next()?;
     let panels = groups(&[&class], 0..own.prior.len()).into_iter().map(|group| {
         let points = group.rows.iter().map(|&row| Point::new(own.prior[row], own.posterior[row]));
-        let series = vec![diagonal([0.0, 1.0].into_iter()), Series::new("", Mark::Dots, Colour::BLUE, points)];
+        let series =
+            vec![diagonal([0.0, 1.0].into_iter()), Series::new("probability", Mark::Dots, Colour::BLUE, points)];
         let axis = |label| Axis::new(label, AxisKind::Linear);
         Panel::new(group.label, axis("Prior probability"), axis("Posterior probability"), series)
     });

@@ -31,7 +31,7 @@ pub fn figure(data: &Data) -> Figure {
     let dots = |place: &dyn Fn(usize) -> f64, spread: f64| {
         let shift = |row: usize| spread * ((row as f64 * 0.618034).fract() - 0.5);
         let points = rows.iter().map(|&row| Point { shift: shift(row), ..Point::new(place(row), own.residual[row]) });
-        vec![Series::new("", Mark::Dots, Colour::BLUE, points)]
+        vec![Series::new("residual", Mark::Dots, Colour::BLUE, points)]
     };
     let many = rows.len() > MOST_DOTS;
     let mut panels: Vec<Panel> = (keys.into_iter().take(MOST_KEYS))
@@ -79,7 +79,7 @@ fn spreads(data: &Data, classes: impl Iterator<Item = (f64, Vec<usize>)>, smooth
         let values = sorted(data, &rows);
         Point::within(x, quantile(&values, 0.5), [0.05, 0.95].map(|p| quantile(&values, p)))
     });
-    vec![Series::new("", if smooth { Mark::Line } else { Mark::Dots }, Colour::BLUE, points)]
+    vec![Series::new("residual", if smooth { Mark::Line } else { Mark::Dots }, Colour::BLUE, points)]
 }
 
 /// A Q-Q plot. Of many residuals it keeps both tails whole, and thins the middle.
@@ -90,7 +90,8 @@ fn normal_plot(sorted: Vec<f64>) -> Panel {
     let kept = (0..count).filter(|&k| k < TAIL || count - k <= TAIL || k % step == 0);
     let points: Vec<Point> =
         kept.map(|k| Point::new(normal_quantile((k as f64 + 0.5) / count as f64), sorted[k])).collect();
-    let series = vec![diagonal(points.iter().map(|point| point.x)), Series::new("", Mark::Dots, Colour::BLUE, points)];
+    let series =
+        vec![diagonal(points.iter().map(|point| point.x)), Series::new("residual", Mark::Dots, Colour::BLUE, points)];
     Panel::new("", Axis::new("Normal quantile", AxisKind::Linear), Axis::new("Residual", AxisKind::Linear), series)
 }
 
