@@ -92,6 +92,12 @@ set  t.file      x-1.csv
 }
 
 #[test]
+fn comments_on_neighbouring_lines_line_up() {
+    let tidy = "@define\na  1      # one\nb  1 + 2  # three\nc  4\nd  5  # five\n";
+    assert_eq!(formatted("@define\na 1 # one\nb 1+2 # three\nc 4\nd 5 # five\n"), tidy);
+}
+
+#[test]
 fn windows_line_ends_are_kept() {
     assert_eq!(formatted("@define\r\nx 1 # one\r\n"), "@define\r\nx  1  # one\r\n");
 }

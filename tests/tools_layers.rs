@@ -13,7 +13,7 @@ const LAYERS: &[(&str, &[&str])] = &[
     ("model", &["diagnostic", "syntax", "data", "graph", "catalogue"]),
     ("infer", &["graph"]),
     ("study", &["diagnostic", "syntax", "data", "graph", "catalogue", "model", "infer"]),
-    ("report", &["diagnostic", "syntax", "data", "catalogue", "model", "infer", "study"]),
+    ("report", &["diagnostic", "syntax", "data", "graph", "catalogue", "model", "infer", "study"]),
     ("api", &["diagnostic", "model", "infer", "study", "report"]),
     ("lsp", &["diagnostic", "syntax", "data", "catalogue", "model", "study"]),
     ("cli", &["diagnostic", "syntax", "data", "catalogue", "model", "infer", "study", "report", "lsp"]),

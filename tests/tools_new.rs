@@ -1,18 +1,23 @@
-//! `sqm new`, and the shell completions.
+//! `sqm new`, the small example specs, and the shell completions.
 
 mod common;
 
-use common::{Folder, number, numbers};
+use common::{Folder, number, numbers, repo};
 
-/// Fits a template as it stands. Each true value, from templates/simulate.py, must lie within three standard errors of
-/// its estimate, and that error must be small enough for this to mean something.
+/// Fits a template as it stands. The true values are those in templates/simulate.py.
 fn recovers(template: &str, truth: &[(&str, &[f64])]) {
     let folder = Folder::new();
     assert_eq!(folder.sqm(&["new", "my stock", "--template", template]).status, 0);
     assert!(folder.read("my stock/model.sqm").contains("SIMULATED"));
     assert_eq!(folder.json(&["check", "my stock/model.sqm"])["diagnostics"], serde_json::json!([]));
     assert_eq!(folder.sqm(&["fmt", "--check", "my stock"]).out, "");
-    let fit = folder.json(&["fit", "my stock/model.sqm"]);
+    fits(&folder.path("my stock/model.sqm").to_string_lossy(), truth);
+}
+
+/// Each true value must lie within three standard errors of its estimate, and that error must be small enough for this
+/// to mean something.
+fn fits(spec: &str, truth: &[(&str, &[f64])]) {
+    let fit = Folder::new().json(&["fit", spec]);
     assert_eq!(fit["warnings"], serde_json::json!([]));
     assert!(number(&fit["max_gradient"]) < 1e-4);
     for &(name, values) in truth {
@@ -51,6 +56,15 @@ fn the_surplus_production_template_recovers_its_truth() {
 #[test]
 fn the_length_mixture_template_recovers_its_truth() {
     recovers("length-mixture", &[("linf", &[60.0]), ("k", &[0.35]), ("share", &[0.4, 0.3, 0.2, 0.1])]);
+}
+
+/// The true values are those at the top of each spec.
+#[test]
+fn the_small_examples_recover_their_truth() {
+    fits(&repo("specs/delay-difference/model.sqm"), &[("b0", &[10000.0]), ("steepness", &[0.7])]);
+    fits(&repo("specs/predator-prey/model.sqm"), &[("attack", &[0.03]), ("recruits.numbers", &[500.0, 10.0])]);
+    let tagging: [(&str, &[f64]); 3] = [("recruits.numbers", &[1e6]), ("loss", &[0.1]), ("reporting", &[0.7])];
+    fits(&repo("specs/tagging/model.sqm"), &tagging);
 }
 
 #[test]

@@ -14,8 +14,15 @@ pub struct Writer<'a> {
     starts: Vec<usize>,
     /// The first line that has not been written.
     next: usize,
-    done: Vec<String>,
+    done: Vec<Line<'a>>,
     line: String,
+}
+
+#[derive(Default)]
+struct Line<'a> {
+    text: String,
+    /// The comment after a statement, and the least column for it. Those on neighbouring lines line up.
+    remark: Option<(&'a str, usize)>,
 }
 
 impl<'a> Writer<'a> {
@@ -41,7 +48,7 @@ impl<'a> Writer<'a> {
             comments = if self.loose_line() { comments + 1 } else { 0 };
         }
         if apart {
-            self.done.insert(self.done.len() - comments, String::new());
+            self.done.insert(self.done.len() - comments, Line::default());
         }
     }
 
@@ -53,12 +60,12 @@ impl<'a> Writer<'a> {
             self.line += "table";
             self.end_line();
             while !code(&self.lines[self.next]).eq_ignore_ascii_case("end_table") {
-                self.done.push(self.lines[self.next].1.to_owned());
+                self.done.push(Line { text: self.lines[self.next].1.to_owned(), remark: None });
                 self.next += 1;
             }
             self.line += "end_table";
         } else if self.comment().is_none() {
-            self.done.extend(self.done.last().is_some_and(|last| !last.is_empty()).then(String::new));
+            self.done.extend(self.done.last().is_some_and(|last| !last.text.is_empty()).then(Line::default));
             self.next += 1;
             return false;
         }
@@ -76,18 +83,17 @@ impl<'a> Writer<'a> {
 
     /// A comment after a statement stays in its column if there is room.
     fn end_line(&mut self) {
-        if let Some((comment, column)) = self.comment() {
-            if !self.line.trim().is_empty() {
-                self.pad(column.max(self.column() + GAP));
-            }
-            self.line += comment;
+        let mut line = Line { text: std::mem::take(&mut self.line), remark: None };
+        match self.comment() {
+            Some((comment, _)) if line.text.trim().is_empty() => line.text += comment,
+            found => line.remark = found.map(|(comment, column)| (comment, column.max(end_of(&line.text) + GAP))),
         }
-        self.done.push(std::mem::take(&mut self.line));
+        self.done.push(line);
         self.next += 1;
     }
 
     fn column(&self) -> usize {
-        self.line.rsplit('\n').next().map_or(0, |last| last.chars().count())
+        end_of(&self.line)
     }
 
     fn pad(&mut self, column: usize) {
@@ -151,7 +157,21 @@ impl<'a> Writer<'a> {
         while self.next < self.lines.len() {
             self.loose_line();
         }
-        self.done.pop_if(|last| last.is_empty());
-        self.done.into_iter().map(|line| line + "\n").collect()
+        self.done.pop_if(|last| last.text.is_empty());
+        let mut all = String::new();
+        for run in self.done.chunk_by(|a, b| a.remark.is_some() && b.remark.is_some()) {
+            let column = run.iter().filter_map(|line| Some(line.remark?.1)).max().unwrap_or(0);
+            for Line { text, remark } in run {
+                all += text;
+                all.extend(remark.map(|(comment, _)| " ".repeat(column - end_of(text)) + comment));
+                all.push('\n');
+            }
+        }
+        all
     }
+}
+
+/// The column at which a text ends.
+fn end_of(text: &str) -> usize {
+    text.rsplit('\n').next().map_or(0, |last| last.chars().count())
 }
