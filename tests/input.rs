@@ -259,3 +259,9 @@ fn a_formula_goes_on_past_a_comment_and_a_list_may_be_long() {
     let result = derived("long formulas", spec, "");
     assert_eq!((result("a"), result("b")), (vec![3.0], vec![3000.0]));
 }
+
+#[test]
+fn an_axis_may_add_a_label_to_those_of_a_column() {
+    let spec = "@axis tag \"untagged\", t.tag\n@data t t.csv\nfill 0\n@derived\nread t.n\n";
+    assert_eq!(derived("a list with a column", spec, "tag,n\n2015,7\n2014,5\n")("read"), [0.0, 5.0, 7.0]);
+}

@@ -66,7 +66,8 @@ pub fn check(args: &CheckArgs) -> Finished {
     if !args.spec.json {
         let under = match (variant.hypotheses.len(), spec.hypotheses.len()) {
             (0, 1) => ", under its hypothesis too".to_owned(),
-            (0, count @ 2..) => format!(", under all {count} hypotheses too"),
+            (0, 2) => ", under both hypotheses too".to_owned(),
+            (0, count @ 3..) => format!(", under all {count} hypotheses too"),
             _ => String::new(),
         };
         let verdict = if errors == 0 { format!("no errors{under}") } else { counted(errors, "error") };

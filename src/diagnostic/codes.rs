@@ -142,7 +142,7 @@ codes! {
     NegativeStock "negative-stock"
         "More is taken from the stock than it holds. Start from a larger stock, and check that the landings and the \
         weights are in matching units. With a `cap`, a catch process takes what it can and adds a penalty, which leads \
-        the search towards a stock that is large enough."
+        the search towards a stock that is large enough; start values that reach the cap give only a warning."
     SavedFit "saved-fit"
         "A file of parameter values or results cannot be read, is from a newer sqm, or does not suit this model. \
         `--parameters` takes the `fit.ron` that a fit saves, or JSON with a number or a list for each parameter's name."

@@ -198,7 +198,15 @@ fn locate<'a>(blocks: &[Block], path: &'a [Name]) -> Found<(usize, Name, &'a [Na
             &first.span,
             format!("there is nothing called `{}` to edit", first.text),
         );
-        return Err(Box::new(mistake.suggest(&first.text, known)));
+        let near = mistake.clone().suggest(&first.text, known);
+        let owner = blocks.iter().find(|block| !block.kind.open && block.key(&first.keyword()).is_some());
+        return Err(Box::new(match owner.map(|block| format!("{}.{}", block.name(), first.keyword())) {
+            Some(path) => mistake.mend(format!("a key goes with its block, as in `{path}`"), path),
+            None if near.fix.is_some() => near,
+            None => {
+                mistake.help("a hypothesis brings in a new name by enabling a `@define` block that has `enabled false`")
+            }
+        }));
     };
     let block = &blocks[place];
     let (key, rest) = match (path.get(1), block.kind.first_key) {

@@ -210,7 +210,7 @@ impl Spec {
         // Where an edit has failed, the others may not make sense without it.
         let failed = order.iter().any(|own| own.0.damaged) || found[reported..].iter().any(Diagnostic::is_error);
         blocks.iter_mut().for_each(|block| block.damaged |= failed);
-        if !failed && chosen.len() == 1 {
+        if !failed && self.diagnostics.is_empty() && chosen.len() == 1 {
             let own = applied.iter().filter(|(k, target)| k + 1 == order.len() && !target.idle);
             found.extend(own.filter_map(|(k, target)| self.out_of_reach(order[*k].0, target, &blocks)));
         }

@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::Compiled;
+use super::{Compiled, notes};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::infer::Failure;
-use crate::model::{Spec, Variant, limits};
+use crate::infer::{Evaluation, Failure};
+use crate::model::{Cap, Spec, Variant, limits};
 
 /// All that is wrong with a variant of a spec, and with that variant under each hypothesis if it names none.
 pub fn check(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
@@ -45,9 +45,22 @@ fn findings(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
         found.extend(broken);
     } else if !at.objective.is_finite() {
         found.push(compiled.explain(&Failure::NotFinite(at.point)));
-    } else if at.derived.iter().any(|x| !x.is_finite()) {
+        return found;
+    }
+    found.extend(compiled.model.caps.iter().filter_map(|cap| exhausted(spec, cap, &at)));
+    if at.derived.iter().any(|x| !x.is_finite()) {
         let graph = &compiled.fitter.problem().graph;
         found.extend(compiled.model.trace_derived(graph, &at.point.fixed, &at.point.random));
     }
     found
+}
+
+/// A cap keeps the stock from going negative, but a search that starts against it may never leave it.
+fn exhausted(spec: &Spec, cap: &Cap, at: &Evaluation) -> Option<Diagnostic> {
+    let steps = notes::capped_steps(cap, at)?;
+    let process = spec.blocks.iter().find(|block| block.kind.name == "process" && block.name() == cap.process)?;
+    let message = format!("the start values crash the stock: it cannot supply the landings in {steps}");
+    let mistake =
+        Diagnostic::warning(Code::NegativeStock, &process.span, message).label(&process.span, "this is at its cap");
+    Some(mistake.help("start from a larger stock, and check the units of the landings and the weights"))
 }

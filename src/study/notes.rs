@@ -4,7 +4,7 @@ use super::Compiled;
 use super::fit::{Fit, Status};
 use crate::diagnostic::Diagnostic;
 use crate::infer::{Evaluation, Optimum};
-use crate::model::{Model, Parameter};
+use crate::model::{Cap, Model, Parameter};
 
 /// The name of element `i` of all the fixed, or all the random, parameters.
 pub fn element(parameters: &[Parameter], i: usize) -> String {
@@ -30,18 +30,7 @@ pub fn warnings(compiled: &Compiled, fit: &Fit, at: &Evaluation, optimum: Option
         all.extend(of_search(model, optimum));
     }
     for cap in &model.caps {
-        let active: Vec<usize> = (0..cap.layout.len()).filter(|&i| at.watched[cap.shortfall][i] > 1e-8).collect();
-        let place = |&i: &usize| {
-            cap.layout
-                .axes
-                .iter()
-                .zip(cap.layout.coordinates(i))
-                .map(|(axis, at)| format!("{} {at}", axis.name))
-                .collect::<Vec<_>>()
-                .join(" ")
-        };
-        if !active.is_empty() {
-            let steps = active.iter().map(place).collect::<Vec<_>>().join(", ");
+        if let Some(steps) = capped_steps(cap, at) {
             all.push(format!("the cap of `{}` is active, so less than the landings is taken, in {steps}", cap.process));
         }
     }
@@ -59,6 +48,23 @@ pub fn warnings(compiled: &Compiled, fit: &Fit, at: &Evaluation, optimum: Option
         all.extend(causes.iter().map(in_one_line));
     }
     all
+}
+
+/// Where a cap is active, such as "week 3 to 9, week 12". Time is the first axis.
+pub fn capped_steps(cap: &Cap, at: &Evaluation) -> Option<String> {
+    let (layout, time) = (&cap.layout, cap.layout.axes.first()?);
+    let is_active = |i: usize| at.watched[cap.shortfall].get(i).is_some_and(|&shortfall| shortfall > 1e-8);
+    let stride = layout.len() / time.values.len();
+    let run = |first: usize| {
+        let last = (first..).step_by(stride).take_while(|&i| is_active(i)).last().unwrap_or(first);
+        let (from, to) = (layout.coordinates(first), layout.coordinates(last));
+        let until = if last > first { format!(" to {}", to[0]) } else { String::new() };
+        let others = layout.axes.iter().zip(&from).skip(1).map(|(axis, at)| format!(" {} {at}", axis.name));
+        format!("{} {}{until}{}", time.name, from[0], others.collect::<String>())
+    };
+    let firsts: Vec<usize> =
+        (0..layout.len()).filter(|&i| is_active(i) && !(i >= stride && is_active(i - stride))).collect();
+    (!firsts.is_empty()).then(|| few(firsts.iter().map(|&first| run(first)), firsts.len()))
 }
 
 fn in_one_line(found: &Diagnostic) -> String {

@@ -127,7 +127,11 @@ impl<'g> Lower<'g> {
                     }
                 }
             }
-            "partition" => _ = self.each(["weight", "initial"], |own, key| own.key(b, key))?,
+            "partition" => {
+                if let Some(weight) = &self.each(["weight", "initial"], |own, key| own.key(b, key))?[0] {
+                    self.require(weight, |weight| weight >= 0.0, "a weight cannot be negative")?;
+                }
+            }
             "selectivity" => all.derived.push((name, DerivedKind::Curve, self.selectivity(b)?)),
             "vpa" => _ = self.vpa(b)?,
             "process" => {

@@ -247,7 +247,7 @@ impl<'g> Lower<'g> {
         let (mut coords, text) = match self.column_named(written)? {
             Some((sheet, column)) => {
                 self.known.axes.all[axis].plus = sheet.has_plus_group(column);
-                self.distinct_values(&sheet, column)?
+                self.distinct_values(&sheet, column, false)?
             }
             None => {
                 written = if let Kind::PlusGroup(inner) = &written.kind { inner } else { written };
@@ -296,15 +296,24 @@ impl<'g> Lower<'g> {
                 Ok(((0..=steps.round() as usize).map(|k| from + k as f64 * step).collect(), false))
             }
             Kind::Tuple(members) | Kind::List(members) => {
+                let has_label = members.iter().any(|member| matches!(member.value.kind, Kind::Text(_)));
                 let parts = self.each(members.iter().enumerate(), |own, (k, member)| {
                     match (&member.name, &member.value.kind) {
                         (Some(name), _) => own.fail(Code::BadValue, &name.span, "the members of a list have no names"),
                         (_, Kind::PlusGroup(inner)) if k + 1 == members.len() => own.listed(inner, scope),
-                        _ => own.listed(&member.value, scope),
+                        _ => match own.column_named(&member.value)? {
+                            Some((sheet, column)) => own.distinct_values(&sheet, column, has_label),
+                            None => own.listed(&member.value, scope),
+                        },
                     }
                 })?;
                 if parts.iter().any(|part| part.1 != parts[0].1) {
-                    return self.fail(Code::BadValue, &written.span, "a list holds numbers or labels, but not both");
+                    let mistake = Diagnostic::error(
+                        Code::BadValue,
+                        &written.span,
+                        "a list holds numbers or labels, but not both",
+                    );
+                    return self.report(mistake.help("a number in quotes is a label: `\"2014\"`"));
                 } else if parts.iter().map(|part| part.0.len()).sum::<usize>() > limits::AXIS {
                     return self.fail(
                         Code::TooLarge,

@@ -256,7 +256,7 @@ impl<'g> Lower<'g> {
                     return own.fail(
                         Code::Syntax,
                         &parameter.value.span,
-                        "a function's parameter is a name, or `name = default`",
+                        "a function's argument is a name, or `name = default`",
                     );
                 }
             };
@@ -265,9 +265,9 @@ impl<'g> Lower<'g> {
                     let mistake = Diagnostic::error(
                         Code::Duplicate,
                         at,
-                        format!("the parameter `{name}` would hide another `{name}`"),
+                        format!("the argument `{name}` would hide another `{name}`"),
                     );
-                    own.report(mistake.label(first, "this one").help("give the parameter a name of its own"))
+                    own.report(mistake.label(first, "this one").help("give the argument a name of its own"))
                 }
                 None => Ok((name, default)),
             }

@@ -280,7 +280,8 @@ impl<'g> Lower<'g> {
                 outcome.shown.insert(0, ("after", after));
                 let given = |k| own.pass.values.get(&(own.pass.world, Task::Key(b, k)))?.as_ref().ok()?.record;
                 let keys: Vec<usize> = (0..block.keys.len()).filter_map(given).collect();
-                for (_, value) in &mut outcome.shown {
+                let shortfall = outcome.shortfall.iter_mut().map(|own| &mut own.0);
+                for value in outcome.shown.iter_mut().map(|own| &mut own.1).chain(shortfall) {
                     value.span = block.span.clone();
                     value.record = Some(own.record(value, keys.clone()));
                 }

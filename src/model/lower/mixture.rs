@@ -59,7 +59,7 @@ impl<'g> Lower<'g> {
         let (grid, m) = ([classes.clone(), unit_axis], units.count);
         let prior = self.conform(membership, &grid)?;
         self.complete(&prior)?;
-        self.sums_to_one(&prior, &[classes.axis], 1e-3)?;
+        self.sums_to_one(&prior, &[classes.axis], 0.03)?;
         let unit_of =
             |class: u32| units.of_row.indices().iter().map(|unit| unit + class * m as u32).collect::<Vec<_>>();
         let unit_of = Map::of((0..k as u32).flat_map(unit_of).collect());

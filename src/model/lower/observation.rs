@@ -236,11 +236,13 @@ impl<'g> Lower<'g> {
         if present.is_empty() && self.is_cut() {
             return self.lose(&data.span);
         } else if present.is_empty() {
-            return self.fail(
-                Code::MissingCell,
-                &data.span,
-                "no observed value is left, within the time span and any `where`",
-            );
+            let span = |dim: &Dim| format!("`{}` runs {}; ", self.known.axes.name(dim.axis), self.extent(dim));
+            let span =
+                data.dims.iter().find(|dim| Some(dim.axis) == self.known.axes.time).map(span).unwrap_or_default();
+            let mistake = Diagnostic::error(Code::MissingCell, &data.span, "no observed value is left");
+            return self.report(mistake.help(format!(
+                "{span}blank cells are left out, and so are rows outside the time span or that fail a `where`"
+            )));
         }
         Ok(self.rows_of(&data.dims, present))
     }
@@ -363,7 +365,11 @@ impl<'g> Lower<'g> {
             *x = x.scale(groups.spread(1.0 / groups.sum(*x)));
         } else if written.kind.role != Role::Composition || written.given.get("n").is_some() {
             let totals = groups.sum(*x).values().unwrap_or_default();
-            if let Some(row) = (0..rows.len()).find(|&row| (totals[groups.of_row.at(row)] - 1.0).abs() > 0.03) {
+            // Each proportion that is given to two places may be out by 0.005.
+            let is_coarse =
+                x.values().is_some_and(|all| all.iter().all(|x| (100.0 * x - (100.0 * x).round()).abs() < 1e-9));
+            let slack = if is_coarse { (0.005 * bins.len() as f64).clamp(0.03, 0.1) } else { 0.03 } + 1e-9;
+            if let Some(row) = (0..rows.len()).find(|&row| (totals[groups.of_row.at(row)] - 1.0).abs() > slack) {
                 let (total, group) = (totals[groups.of_row.at(row)], groups.of_row.at(row));
                 let place = self.known.axes.describe(std::slice::from_ref(&group_axis), group);
                 let place = if place.is_empty() { place } else { format!(" for {place}") };

@@ -199,7 +199,9 @@ impl<'g> Lower<'g> {
     pub(super) fn sums_to_one(&mut self, shares: &Value<'g>, axes: &[AxisId], tolerance: f64) -> Lowered<()> {
         let total = self.sum_over(shares, axes)?;
         let totals = total.array.values().unwrap_or_default();
-        let Some(cell) = (0..totals.len()).find(|&cell| (totals[cell] - 1.0).abs() > tolerance) else { return Ok(()) };
+        let Some(cell) = (0..totals.len()).find(|&cell| (totals[cell] - 1.0).abs() > tolerance + 1e-9) else {
+            return Ok(());
+        };
         let place = if total.dims.is_empty() {
             String::new()
         } else {

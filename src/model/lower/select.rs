@@ -1,9 +1,9 @@
 //! Selections, lags and look-ups; the recurrences that they allow; and edits of single cells.
 
-use super::axes::{AxisId, Dim, cells};
+use super::axes::{Axis, AxisId, Dim, Origin, cells};
 use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop};
-use crate::diagnostic::{Code, Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span, listed};
 use crate::graph::Array;
 use crate::syntax::{Argument, Expr, Kind};
 
@@ -56,7 +56,16 @@ impl<'g> Lower<'g> {
                         &cell.value.span,
                         format!("this value is over {}, so say which axis is meant", self.known.axes.names(dims)),
                     );
-                    return self.report(mistake.help("write, say, `[age = 3]`"));
+                    let named = |dim: &Dim| format!("{} = ..", self.known.axes.name(dim.axis));
+                    let help = format!(
+                        "name each axis that you choose along: `[{}]`",
+                        dims.iter().map(named).collect::<Vec<_>>().join(", ")
+                    );
+                    return self.report(if dims.is_empty() {
+                        mistake.help("it is one value, with nothing to choose from")
+                    } else {
+                        mistake.help(help)
+                    });
                 }
             };
             let name = self.known.axes.name(dim.axis).to_owned();
@@ -200,7 +209,20 @@ impl<'g> Lower<'g> {
         let mut mask = None::<Value<'g>>;
         for cell in cells {
             let Some(name) = &cell.name else {
-                return self.fail(Code::Axes, &cell.value.span, "say which axis is meant, as in `[age = 3]`");
+                let mistake = Diagnostic::error(Code::Axes, &cell.value.span, "an edit names the axis of its cells");
+                let (axes, given) = (&self.known.axes, cell.value.span.text().trim_matches('"'));
+                let declared = || axes.all.iter().filter(|axis| matches!(axis.origin, Origin::Block(_)));
+                let holds = |axis: &&Axis| {
+                    axis.coords.iter().any(|&x| axes.coordinate(axis.text, x).to_string().eq_ignore_ascii_case(given))
+                };
+                let help = match declared().find(holds) {
+                    Some(axis) if axis.text => format!("write, say, `[{} = \"{given}\"]`", axis.name),
+                    Some(axis) => format!("write, say, `[{} = {given}]`", axis.name),
+                    None => {
+                        format!("write `[axis = {given}]`; the axes are {}", listed(declared().map(|axis| &axis.name)))
+                    }
+                };
+                return self.report(mistake.help(help));
             };
             let whole = self.axis_named(&name.text, &name.span)?;
             let find = match self.narrowed(&whole, &cell.value, scope) {

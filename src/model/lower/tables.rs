@@ -293,8 +293,13 @@ impl<'g> Lower<'g> {
     }
 
     /// In order of size, or of the alphabet, so that the order of the rows does not matter.
-    pub(super) fn distinct_values(&mut self, sheet: &Sheet, column: usize) -> Lowered<(Vec<f64>, bool)> {
-        let text = sheet.is_text(column);
+    pub(super) fn distinct_values(
+        &mut self,
+        sheet: &Sheet,
+        column: usize,
+        as_labels: bool,
+    ) -> Lowered<(Vec<f64>, bool)> {
+        let text = as_labels || sheet.is_text(column);
         let mut values = self.read_column(sheet, column, text, &sheet.declared)?;
         values.retain(|x| !x.is_nan());
         values.sort_by(f64::total_cmp);

@@ -1,0 +1,13 @@
+//! What sqm says of bad specs and tables.
+
+#[path = "../../src/diagnostic/codes.rs"]
+mod codes;
+#[path = "../common/mod.rs"]
+mod common;
+
+mod fits;
+mod limits;
+mod manual;
+mod mutations;
+mod reports;
+mod writing;
