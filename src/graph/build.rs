@@ -83,7 +83,11 @@ impl Graph {
         let (source, map) = self.through_gather(node);
         let Op::Constant(k) = *self.op(source) else { return None };
         let values = &*self.constants[k as usize];
-        Some(map.map_or(values.into(), |map| self.map(map).indices().iter().map(|&i| values[i as usize]).collect()))
+        Some(match (map, values) {
+            (None, _) => values.into(),
+            (_, &[value]) => vec![value; self.len(node)].into(),
+            (Some(map), _) => self.map(map).indices().iter().map(|&i| values[i as usize]).collect(),
+        })
     }
 
     /// The value of a constant whose elements are all the same.

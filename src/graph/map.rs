@@ -80,8 +80,9 @@ impl Map {
             Map::List(list) => Cow::Borrowed(list),
             Map::Strided { offset, loops } => {
                 let mut all = Vec::with_capacity(self.len());
-                all.push(*offset as u32);
-                for &(count, stride) in loops.iter().rev() {
+                let ((count, stride), outer) = loops.split_last().unwrap_or((&(1, 0), &[]));
+                all.extend((0..*count as u32).map(|k| *offset as u32 + k * *stride as u32));
+                for &(count, stride) in outer.iter().rev() {
                     let block = all.len();
                     all.resize(block * count, 0);
                     let (inner, rest) = all.split_at_mut(block);

@@ -78,10 +78,16 @@ impl Nest {
 
     /// The least range that holds the indices of one slot over a range of the positions.
     pub fn span(&self, slot: usize, range: Range<usize>) -> Range<usize> {
+        let extent = |loops: &[Loop]| loops.iter().map(|l| (l.count - 1) * l.strides[slot]).sum::<usize>();
+        let (outer, inner) = self.loops.split_first().unwrap_or((&Loop::ONCE, &[]));
+        let block: usize = inner.iter().map(|l| l.count).product();
+        if range.start.is_multiple_of(block) && range.end.is_multiple_of(block) {
+            let at = |position: usize| self.offsets[slot] + position / block * outer.strides[slot];
+            return at(range.start)..at(range.end - block) + extent(inner) + 1;
+        }
         let (mut start, mut end) = (usize::MAX, 0);
         self.split(range, &mut |part| {
-            let extent: usize = part.loops.iter().map(|l| (l.count - 1) * l.strides[slot]).sum();
-            (start, end) = (start.min(part.offsets[slot]), end.max(part.offsets[slot] + extent + 1));
+            (start, end) = (start.min(part.offsets[slot]), end.max(part.offsets[slot] + extent(&part.loops) + 1));
         });
         start..end
     }

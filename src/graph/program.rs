@@ -34,6 +34,11 @@ impl Program {
         Program { stages, places, constants, size, spares: Mutex::default() }
     }
 
+    /// The memory of one machine.
+    pub fn bytes(&self) -> usize {
+        self.size * size_of::<f64>()
+    }
+
     fn buffer(&self) -> Vec<f64> {
         self.spares.lock().ok().and_then(|mut spares| spares.pop()).unwrap_or_else(|| {
             let mut buffer = vec![0.0; self.size + WIDTH];

@@ -8,7 +8,7 @@ use num_dual::Dual64;
 use rand::RngExt;
 
 use super::joint::{FirstOrder, SecondOrder};
-use super::laplace::{Laplace, Plan};
+use super::laplace::{Laplace, Mode, Plan};
 use super::matrix::dot;
 use super::search::stream;
 use super::surface::Region;
@@ -89,7 +89,7 @@ impl Fitter {
             joint.value(&at.fixed, &[]);
             joint.gradient()[0].to_vec()
         } else {
-            let mut marginal = Laplace::new(self.laplace(), &at.random);
+            let mut marginal = Laplace::new(self.laplace(), Mode::at(&at.random));
             laplace = marginal.value(&at.fixed)?.1;
             point.random.clone_from(&marginal.mode.u);
             marginal.gradient()
@@ -139,7 +139,7 @@ impl Fitter {
             let mut joint = self.first_order().start();
             return time(1e-9, &mut |x| _ = black_box((joint.value(x, &[]), joint.gradient())));
         }
-        let mut marginal = Laplace::new(self.laplace(), &at.random);
+        let mut marginal = Laplace::new(self.laplace(), Mode::at(&at.random));
         time(1e-3, &mut |x| {
             if marginal.value(x).is_ok() {
                 black_box(marginal.gradient());
@@ -149,10 +149,10 @@ impl Fitter {
     }
 
     /// The largest difference between the joint gradient and that of the plain evaluator on dual numbers, as a share
-    /// of the largest element.
+    /// of the largest element. At an optimum that is only rounding, so it counts as at least 1% of the objective.
     pub fn check_gradient(&self, at: &Point) -> f64 {
         let mut joint = self.first_order().start();
-        joint.value(&at.fixed, &at.random);
+        let least = 0.01 * joint.value(&at.fixed, &at.random).abs().max(1.0);
         let (gradient, problem) = (joint.gradient().concat(), &self.problem);
         let Ok(mut plain) = Plain::new(&problem.graph, &[problem.objective]) else { return f64::NAN };
         let (n, mut rng) = (gradient.len(), stream(0, 0));
@@ -166,6 +166,6 @@ impl Fitter {
             (plain.get(problem.objective)[0].eps - dot(&gradient, &direction)).abs()
         };
         let worst = (0..if n <= CHECKED_SINGLY { n } else { 8 }).map(&mut difference).max_by(f64::total_cmp);
-        worst.unwrap_or(0.0) / gradient.iter().fold(f64::MIN_POSITIVE, |largest, slope| largest.max(slope.abs()))
+        worst.unwrap_or(0.0) / gradient.iter().fold(least, |largest, slope| largest.max(slope.abs()))
     }
 }

@@ -1,6 +1,9 @@
 //! The compiled objective with its gradient, and with its exact Hessian.
 
+use std::ops::Range;
 use std::sync::Arc;
+
+use rayon::prelude::*;
 
 use super::Problem;
 use super::matrix::{Colouring, Pattern, Symmetric};
@@ -8,6 +11,22 @@ use crate::graph::{Machine, NodeId, Program, hessian_pattern};
 
 /// With fewer parameters than this, looking for sparsity costs more than it can save.
 const FEW: usize = 120;
+
+/// A program with a smaller buffer than this, in bytes, is too quick to be worth sharing among threads.
+const SMALL: usize = 1 << 21;
+/// The buffers of more than two threads stay under this together.
+const MOST_MEMORY: usize = 1 << 27;
+
+/// What `work` makes of `0..count`, end to end. For a large program, threads each take a share of it.
+pub fn in_shares<T: Send>(program: &Program, count: usize, work: impl Fn(Range<usize>) -> Vec<T> + Sync) -> Vec<T> {
+    let threads = if program.bytes() < SMALL { 1 } else { (MOST_MEMORY / program.bytes()).max(2) };
+    let share = count.div_ceil(threads.min(rayon::current_num_threads())).max(1);
+    let starts: Vec<usize> = (0..count).step_by(share).collect();
+    match starts[..] {
+        [_] => work(0..count),
+        _ => starts.into_par_iter().flat_map_iter(|start| work(start..count.min(start + share))).collect(),
+    }
+}
 
 /// The joint objective, and its gradient in the fixed and the random effects.
 pub struct FirstOrder {
@@ -73,24 +92,23 @@ impl SecondOrder {
         SecondOrder { program, fixed, direction, product, colouring, pattern }
     }
 
-    pub fn machine(&self) -> Machine {
-        Machine::new(&self.program)
-    }
-
     /// The Hessian with each row and column multiplied by its `slope`. Those with a slope of 0 are not worked out.
-    pub fn hessian(&self, machine: &mut Machine, x: &[f64], slopes: &[f64]) -> Symmetric {
-        machine.set(self.fixed, x);
-        machine.run(0);
-        let mut products = vec![0.0; self.colouring.count * x.len()];
-        for (colour, product) in products.chunks_exact_mut(x.len().max(1)).enumerate() {
-            let mut direction = self.colouring.direction(colour);
-            direction.iter_mut().zip(slopes).filter(|pair| *pair.1 == 0.0).for_each(|pair| *pair.0 = 0.0);
-            if direction.contains(&1.0) {
-                machine.set(self.direction, &direction);
-                machine.run(1);
-                product.copy_from_slice(machine.get(self.product));
+    pub fn hessian(&self, x: &[f64], slopes: &[f64]) -> Symmetric {
+        let products = in_shares(&self.program, self.colouring.count, |colours| {
+            let (mut machine, mut products) = (Machine::new(&self.program), vec![0.0; colours.len() * x.len()]);
+            machine.set(self.fixed, x);
+            machine.run(0);
+            for (colour, product) in colours.zip(products.chunks_exact_mut(x.len())) {
+                let mut direction = self.colouring.direction(colour);
+                direction.iter_mut().zip(slopes).filter(|pair| *pair.1 == 0.0).for_each(|pair| *pair.0 = 0.0);
+                if direction.contains(&1.0) {
+                    machine.set(self.direction, &direction);
+                    machine.run(1);
+                    product.copy_from_slice(machine.get(self.product));
+                }
             }
-        }
+            products
+        });
         Symmetric::from_fn(&self.pattern, |i, j| match slopes[i] * slopes[j] {
             0.0 => 0.0,
             scale => scale * products[self.colouring.place(i, j)],

@@ -51,8 +51,6 @@ pub struct Search {
     pub seed: u64,
     /// Replaces the parameters' own start values, and skips the phases.
     pub from: Option<Point>,
-    /// Further starts, such as the optima of simpler hypotheses. A single local fit ignores them.
-    pub hints: Vec<Vec<f64>>,
     /// Parameters held at their start.
     pub held: Vec<usize>,
     pub skip_errors: bool,

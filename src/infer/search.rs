@@ -50,15 +50,13 @@ impl Fitter {
         search.held.iter().for_each(|&i| region.hold(i, start[i]));
         let stepwise: Vec<usize> = (0..start.len()).filter(|&i| parameters[i].stepwise && !region.is_held(i)).collect();
         let starts = search.starts.unwrap_or(if stepwise.is_empty() { 1 } else { STARTS }).max(1);
-        let hints = if search.starts == Some(1) { &[][..] } else { &search.hints };
         let effort = if starts > 1 && !stepwise.is_empty() { Effort::Rough } else { Effort::Full };
 
         let mut surface = Surface::new(self, &from.random);
         let first = in_phases(&mut surface, &region, &start, search.from.is_none(), effort)?;
         let mut explorer = Explorer { fitter: self, region, start, random: &from.random, found: vec![first] };
-        if starts > 1 || !hints.is_empty() {
-            let mut others: Vec<Vec<f64>> = hints.iter().map(|hint| self.to_search(hint)).collect();
-            let mut rng = stream(search.seed, 0);
+        if starts > 1 {
+            let (mut others, mut rng) = (Vec::new(), stream(search.seed, 0));
             for _ in 1..starts {
                 let boldness = rng.random_range(0.2..1.0);
                 others.push(explorer.scattered(&mut surface, &explorer.start, [boldness, 1.0], &mut rng));

@@ -1,10 +1,9 @@
 //! The objective as the solvers see it: on the scale of the search, with any random effects integrated out.
 
-use super::joint::Joint;
+use super::joint::{Joint, in_shares};
 use super::laplace::{Laplace, Mode};
 use super::matrix::{Pattern, Symmetric};
 use super::{Failure, Fitter, Parameter, Point};
-use crate::graph::Machine;
 
 /// A point with a finite value and gradient.
 #[derive(Clone)]
@@ -49,8 +48,7 @@ pub struct Curvature {
 }
 
 enum Objective<'a> {
-    /// The second machine is for Hessians.
-    Joint(Joint<'a>, Option<Machine>),
+    Joint(Joint<'a>),
     Marginal(Laplace<'a>),
 }
 
@@ -67,9 +65,13 @@ pub struct Surface<'a> {
 impl<'a> Surface<'a> {
     /// The search for the mode starts from `random`.
     pub fn new(fitter: &'a Fitter, random: &[f64]) -> Self {
-        let objective = match random {
-            [] => Objective::Joint(fitter.first_order().start(), None),
-            _ => Objective::Marginal(Laplace::new(fitter.laplace(), random)),
+        Surface::from_mode(fitter, Mode::at(random))
+    }
+
+    fn from_mode(fitter: &'a Fitter, mode: Mode) -> Self {
+        let objective = match mode.u[..] {
+            [] => Objective::Joint(fitter.first_order().start()),
+            _ => Objective::Marginal(Laplace::new(fitter.laplace(), mode)),
         };
         let blank = vec![0.0; fitter.bounds.len()];
         Surface { fitter, objective, x: blank.clone(), slopes: blank, diagonal: None }
@@ -90,7 +92,7 @@ impl<'a> Surface<'a> {
     /// At the last position that was accepted.
     pub fn mode(&self) -> Mode {
         match &self.objective {
-            Objective::Joint(..) => Mode { u: Vec::new(), factor: None },
+            Objective::Joint(_) => Mode::at(&[]),
             Objective::Marginal(laplace) => laplace.anchor.clone(),
         }
     }
@@ -98,7 +100,7 @@ impl<'a> Surface<'a> {
     /// The random effects that are degenerate where the gradient was last taken.
     pub fn degenerate(&self) -> &[usize] {
         match &self.objective {
-            Objective::Joint(..) => &[],
+            Objective::Joint(_) => &[],
             Objective::Marginal(laplace) => &laplace.degenerate,
         }
     }
@@ -117,7 +119,7 @@ impl<'a> Surface<'a> {
             [self.x[i], self.slopes[i], _] = parameter.to_natural(z[i], self.fitter.bounds[i]);
         }
         match &mut self.objective {
-            Objective::Joint(joint, _) => Ok(joint.value(&self.x, &[])),
+            Objective::Joint(joint) => Ok(joint.value(&self.x, &[])),
             Objective::Marginal(laplace) => laplace.value(&self.x).map(|(joint, rest)| joint + rest),
         }
     }
@@ -133,7 +135,7 @@ impl<'a> Surface<'a> {
             return None;
         }
         let mut gradient = match &mut self.objective {
-            Objective::Joint(joint, _) => joint.gradient()[0].to_vec(),
+            Objective::Joint(joint) => joint.gradient()[0].to_vec(),
             Objective::Marginal(laplace) => laplace.gradient(),
         };
         for (i, slope) in gradient.iter_mut().enumerate() {
@@ -162,17 +164,28 @@ impl<'a> Surface<'a> {
         position.ok_or_else(|| Failure::NotFinite(Point { fixed: self.x.clone(), random: self.mode().u }))
     }
 
+    /// The joint objective may have several modes, and a fit carries its own along. This looks for the mode afresh,
+    /// from the start values, and accepts it if it is another that is lower.
+    pub fn lower_mode(&mut self, at: &Position, region: &Region) -> Option<Position> {
+        let mut fresh = self.is_marginal().then(|| Surface::new(self.fitter, &self.fitter.problem().random_starts))?;
+        let found = fresh.enter(at.z.clone(), region).ok()?;
+        (found.value < at.value - 1e-3 && fresh.degenerate().is_empty()).then(|| {
+            *self = fresh;
+            found
+        })
+    }
+
     /// At the last position that was accepted. Entries that are not finite, and those of held parameters, are 0.
     pub fn curvature(&mut self, at: &Position, region: &Region) -> Curvature {
         let (n, parameters, bounds) = (at.z.len(), self.parameters(), &self.fitter.bounds);
         let mut curvature = match &mut self.objective {
             Objective::Marginal(_) => self.differences(at, region),
-            Objective::Joint(_, machine) => {
+            Objective::Joint(_) => {
                 let natural: Vec<[f64; 3]> = (0..n).map(|i| parameters[i].to_natural(at.z[i], bounds[i])).collect();
                 let x: Vec<f64> = natural.iter().map(|natural| natural[0]).collect();
                 let slopes: Vec<f64> = (0..n).map(|i| if region.is_held(i) { 0.0 } else { natural[i][1] }).collect();
                 let code = self.fitter.second_order();
-                let mut hessian = code.hessian(machine.get_or_insert_with(|| code.machine()), &x, &slopes);
+                let mut hessian = code.hessian(&x, &slopes);
                 for (i, [_, slope, bend]) in natural.into_iter().enumerate() {
                     hessian.values[code.pattern.row(i).0.end - 1] += at.gradient[i] * bend / slope;
                 }
@@ -185,30 +198,31 @@ impl<'a> Surface<'a> {
 
     /// Forward differences of the exact gradient, over 1e-4 of a standard deviation once that is known.
     fn differences(&mut self, at: &Position, region: &Region) -> Curvature {
-        let (n, widths, mode) = (at.z.len(), self.widths(&at.z), self.mode().u);
-        let (mut columns, mut movement) = (vec![vec![0.0; n]; n], vec![Vec::new(); n]);
-        let degenerate = self.degenerate().to_vec();
-        for j in (0..n).filter(|&j| !region.is_held(j)) {
-            let size = match &self.diagonal {
-                Some(diagonal) => (1e-4 / diagonal[j].abs().sqrt()).min(2e-5 * widths[j]),
-                None => 2e-6 * widths[j],
-            };
-            let moved = [size, -size].into_iter().filter(|step| region.clamp(j, at.z[j] + step) == at.z[j] + step);
-            let found = moved.into_iter().find_map(|step| {
+        let (n, widths, mode) = (at.z.len(), self.widths(&at.z), self.mode());
+        let size = |j: usize| match &self.diagonal {
+            Some(diagonal) => (1e-4 / diagonal[j].abs().sqrt()).min(2e-5 * widths[j]),
+            None => 2e-6 * widths[j],
+        };
+        let column = |surface: &mut Surface, j: usize| {
+            let inside = |step: &f64| !region.is_held(j) && region.clamp(j, at.z[j] + step) == at.z[j] + step;
+            let found = [size(j), -size(j)].into_iter().filter(inside).find_map(|step| {
                 let mut z = at.z.clone();
                 z[j] += step;
-                self.probe(z, region)
+                surface.probe(z, region)
             });
-            if let (Some(found), Objective::Marginal(laplace)) = (found, &self.objective) {
-                let rate = |new: &[f64], old: &[f64]| -> Vec<f64> {
-                    new.iter().zip(old).map(|(new, old)| (new - old) / (found.z[j] - at.z[j])).collect()
-                };
-                (columns[j], movement[j]) = (rate(&found.gradient, &at.gradient), rate(&laplace.mode.u, &mode));
-            }
-        }
-        if let Objective::Marginal(laplace) = &mut self.objective {
-            laplace.degenerate = degenerate;
-        }
+            let (Some(found), Objective::Marginal(laplace)) = (found, &surface.objective) else {
+                return (vec![0.0; n], Vec::new());
+            };
+            let rate = |new: &[f64], old: &[f64]| -> Vec<f64> {
+                new.iter().zip(old).map(|(new, old)| (new - old) / (found.z[j] - at.z[j])).collect()
+            };
+            (rate(&found.gradient, &at.gradient), rate(&laplace.mode.u, &mode.u))
+        };
+        let both = in_shares(&self.fitter.laplace().program, n, |share| {
+            let mut surface = Surface::from_mode(self.fitter, mode.clone());
+            share.map(|j| column(&mut surface, j)).collect()
+        });
+        let (columns, movement): (Vec<_>, Vec<_>) = both.into_iter().unzip();
         let hessian = Symmetric::from_fn(&Pattern::dense(n), |i, j| (columns[i][j] + columns[j][i]) / 2.0);
         self.diagonal = Some(hessian.diagonal());
         Curvature { hessian, movement }

@@ -269,6 +269,15 @@ fn a_mode_that_merges_with_a_saddle_is_reported() {
 }
 
 #[test]
+fn a_fit_leaves_a_mode_that_has_become_the_higher_of_two() {
+    // The start tilts a double well to the right, and the optimum to the left.
+    let fitter =
+        fitter(vec![free(-1.0)], 1, |x, u| ((u.square() - 1.0).square() + 0.5 * x * u + 2.0 * (x - 1.0).square(), x));
+    let point = fit(&fitter).at.point;
+    assert!(point.random[0] < -1.0 && point.fixed[0] > 1.0, "{point:?}");
+}
+
+#[test]
 fn draws_match_conjugate_and_bounded_posteriors() {
     // Gamma(4, 2), Beta(3, 6), a half-normal whose mode is on its bound, and a standard normal around the first.
     let parameters = vec![positive(1.0), within(0.5, 0.0, 1.0), within(1.0, 0.0, INF), within(2.0, 2.0, 2.0)];

@@ -11,7 +11,7 @@ use crate::graph::kernels::WIDTH;
 
 /// Arrays longer than this are cut into tiles of about this length or less.
 const LONG: usize = 3072;
-const TILE: usize = 768;
+const TILE: usize = 1024;
 
 pub fn order(work: &Work, steps: &[Step]) -> Vec<Piece> {
     // Within a phase the other steps come first, and no group depends on another.

@@ -30,6 +30,12 @@ pub struct Mode {
     pub factor: Option<Arc<Factor>>,
 }
 
+impl Mode {
+    pub fn at(u: &[f64]) -> Mode {
+        Mode { u: u.to_vec(), factor: None }
+    }
+}
+
 pub struct Laplace<'a> {
     plan: &'a Plan,
     machine: Machine,
@@ -43,8 +49,8 @@ pub struct Laplace<'a> {
 }
 
 impl<'a> Laplace<'a> {
-    pub fn new(plan: &'a Plan, start: &[f64]) -> Self {
-        let (machine, mode) = (Machine::new(&plan.program), Mode { u: start.to_vec(), factor: None });
+    pub fn new(plan: &'a Plan, mode: Mode) -> Self {
+        let machine = Machine::new(&plan.program);
         Laplace { plan, machine, anchor: mode.clone(), mode, residual: Vec::new(), degenerate: Vec::new() }
     }
 

@@ -100,8 +100,13 @@ impl Descent<'_, '_> {
             let (count, reason) =
                 run(&mut solver, Bounded { surface: self.surface, region: &cell }, &mut self.at, limit);
             self.iterations += count;
-            if self.is_degenerate() || !self.walls.cross(self.surface, &mut self.at, self.region) {
-                return reason != TerminationReason::MaxItersReached;
+            if self.is_degenerate() {
+                return false;
+            } else if !self.walls.cross(self.surface, &mut self.at, self.region) {
+                let Some(lower) = self.surface.lower_mode(&self.at, &cell) else {
+                    return reason != TerminationReason::MaxItersReached;
+                };
+                self.at = lower;
             }
         }
         false

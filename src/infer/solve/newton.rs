@@ -29,7 +29,7 @@ impl Newton {
     }
 
     fn step(&mut self, surface: &mut Surface, region: &Region, at: &Position) -> Move {
-        if self.drift > STILL_FRESH.max(rounding(at.value) / 100.0) {
+        if self.drift > STILL_FRESH.max(rounding(at.value)) {
             (self.curvature, self.drift) = (None, 0.0);
         }
         let hessian = &self.curvature.get_or_insert_with(|| surface.curvature(at, region)).hessian;
