@@ -2,10 +2,13 @@
 
 use super::Status;
 use super::matrix::{Factor, Symmetric};
+use super::solve::rounding;
 use super::surface::{Position, Region, Surface};
 
 /// A parameter is flat if a move of its whole width changes the objective by less than about this.
 const FLAT: f64 = 1e-7;
+/// Below this it is tested for a minimum by moving it.
+const WEAK: f64 = 1e-2;
 /// Negative curvature smaller than this, as a share of the diagonal, is taken for none.
 const NEGLIGIBLE: f64 = 1e-5;
 
@@ -61,7 +64,9 @@ pub fn identify(
     let (n, widths, diagonal) = (at.z.len(), surface.widths(&at.z), hessian.diagonal());
     let (mut confounded, mut flat_directions) = (Vec::new(), Vec::new());
     for i in 0..n {
-        if status[i] == Status::Free && diagonal[i].abs() * widths[i].powi(2) < FLAT {
+        let curvature = if status[i] == Status::Free { diagonal[i].abs() * widths[i].powi(2) } else { f64::INFINITY };
+        // A search may stop a little before the end of a slope.
+        if curvature < FLAT || (curvature < WEAK && is_level_beyond(surface, at, region, i, widths[i])) {
             status[i] = if runs_off(surface, at, region, i) { Status::RunsOff } else { Status::NotIdentified };
             confounded.extend((status[i] == Status::NotIdentified).then(|| vec![i]));
             flat_directions.push(unit(n, i, widths[i]));
@@ -100,6 +105,15 @@ pub fn identify(
         flat_directions.push(direction);
     }
     Some(Identified { free, factor, inverse, confounded, flat_directions, saddle })
+}
+
+/// Whether the objective fails to rise a few widths away on one side.
+fn is_level_beyond(surface: &mut Surface, at: &Position, region: &Region, i: usize, width: f64) -> bool {
+    [3.0, -3.0].into_iter().any(|widths| {
+        let mut z = at.z.clone();
+        z[i] += widths * width;
+        region.clamp(i, z[i]) == z[i] && surface.value(&z) < at.value + rounding(at.value)
+    })
 }
 
 /// Whether a flat parameter lies at the far end of a slope, with no bound to stop it: the objective rises on the way

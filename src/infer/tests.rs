@@ -170,6 +170,14 @@ fn what_is_not_determined_is_named_and_spoils_nothing_else() {
 }
 
 #[test]
+fn a_search_that_stops_just_short_of_the_end_of_a_slope_has_run_off() {
+    for weight in [1.0, 30.0, 1e3, 1e5] {
+        let fitter = fitter(vec![free(1.0)], 0, |x, _| (weight * (0.5 + (-x).exp()).square(), x));
+        assert_eq!(fitter.fit(&Search::default()).unwrap().status, [Status::RunsOff], "{weight}");
+    }
+}
+
+#[test]
 fn a_fit_that_ends_on_a_kink_has_converged() {
     let optimum = fit(&fitter(vec![free(3.0), free(0.0)], 0, |x, _| {
         (2.0 * (at(x, 0) - 1.3).abs() + 0.5 * (at(x, 0) - at(x, 1)).square() + 0.5 * at(x, 1).square(), x)
