@@ -63,6 +63,9 @@ impl Delta<'_> {
 
     /// From a variance given the fixed effects, and the slopes in z.
     fn error(&self, variance: f64, mut row: Vec<f64>) -> f64 {
+        if row.iter().all(|&slope| slope == 0.0) {
+            return variance.sqrt();
+        }
         let Identified { free, factor, flat_directions, .. } = self.identified;
         let drift = flat_directions.iter().map(|direction| dot(direction, &row).abs()).fold(0.0, f64::max);
         row.iter_mut().zip(free).filter(|pair| !pair.1).for_each(|pair| *pair.0 = 0.0);

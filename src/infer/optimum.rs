@@ -82,7 +82,10 @@ fn verdict(local: &Local, identified: Option<&Identified>) -> Option<&'static st
         _ if local.out_of_iterations => "the objective was still falling when the iterations ran out",
         Some(remaining) if remaining < CONVERGED && !saddle => return None,
         Some(remaining) if remaining < CONVERGED => "it ended where the objective curves downwards, not at a minimum",
-        _ => "no step lowers the objective, although its slope is not 0: the model may jump or be undefined nearby",
+        _ => {
+            "no step lowers the objective, although its slope is not 0: the model may have a kink here, as where a cap \
+             begins to act, or may jump or be undefined nearby"
+        }
     })
 }
 
