@@ -58,7 +58,7 @@ pub static FUNCTIONS: &[Function] = &[
     built_in(Arithmetic, "root", "formula", "`root(g(x) - 1, x = 0:3)` is the x in that range at which the formula is 0. It must change sign there once."),
     built_in(Arithmetic, "argmax", "formula", "`argmax(g(x), x = 0:3)` is the x in that range at which the formula is greatest. It must have one peak."),
 
-    built_in(Axes, "sum", "x, over?, by?", "The sum over an axis or several, or over all. `by` groups it, by attributes or by `axis = formula`."),
+    built_in(Axes, "sum", "x, over?, by?", "The sum over an axis or several, or over all. `by` groups it, by attributes or by `axis = formula`. Of a bare column, the sum of its rows within the time span."),
     built_in(Axes, "mean", "x, over?, by?", "The mean, likewise."),
     built_in(Axes, "min", "x, y?, over?", "The lesser of two values, or the least along axes. Of a bare column, the least of all its rows."),
     built_in(Axes, "max", "x, y?, over?", "The greater, likewise."),
@@ -80,8 +80,8 @@ pub static FUNCTIONS: &[Function] = &[
         "The share in each bin of an axis. `at = labels` or `midpoints` scales the densities there to sum to 1. `at = integrated` puts the lower tail in the first bin, and the upper tail in a plus group if there is one; `truncate = 3` then cuts both tails as a normal's at 3 s.d."),
 
     built_in(Stock, "without", "process, quantity", "The quantity in the same model with a process, or several, switched off. A catch process keeps its natural mortality."),
-    built_in(Stock, "per_recruit", "quantity?", "The quantity in an equilibrium with one recruit a step. Name catch processes to fish it, and the time axis to pick the step whose biology it has (default: the first): `per_recruit(ssb, trawl = 0.2, year = 2010)`. The default quantity is the numbers at the start of a step."),
-    built_in(Stock, "equilibrium", "quantity?", "The same, with the recruitment that the stock-recruit curve then sustains, or with constant `numbers`."),
+    built_in(Stock, "per_recruit", "quantity?", "The quantity in an equilibrium with one recruit a step. Name catch processes to fish it, and the time axis to pick the step whose biology it has (default: the first): `per_recruit(ssb, trawl = 0.2, year = 2010)`. A rate by year gives an equilibrium for each year. The default quantity is the numbers at the start of a step."),
+    built_in(Stock, "equilibrium", "quantity?", "The same, with the recruitment that the stock-recruit curve then sustains, or with constant `numbers`. Year-class `strength` is 1."),
 
     curve(Selectivity, "constant", "x, value=1", "The same for all.", "value + 0 * x"),
     curve(Selectivity, "knife_edge", "x, edge", "0 below the edge, and 1 from it on.", "x >= edge"),

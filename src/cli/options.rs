@@ -62,9 +62,17 @@ impl SpecArgs {
     }
 }
 
+/// All cores, which is 0, unless a cap on the address space, as on a cluster, has no room for their stacks and heaps.
+fn default_threads() -> usize {
+    let limits = std::fs::read_to_string("/proc/self/limits").unwrap_or_default();
+    let cap = |line: &str| line.strip_prefix("Max address space")?.split_whitespace().next()?.parse::<usize>().ok();
+    let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+    limits.lines().find_map(cap).map_or(0, |cap| (cap / (8 * STACK)).clamp(1, cores()))
+}
+
 /// Sets up the threads, the present one among them.
 pub fn use_threads(threads: Option<NonZeroUsize>) {
-    let count = threads.map_or(0, |threads| threads.get().min(1024));
+    let count = threads.map_or_else(default_threads, |threads| threads.get().min(1024));
     _ = rayon::ThreadPoolBuilder::new().num_threads(count).stack_size(STACK).use_current_thread().build_global();
 }
 

@@ -59,7 +59,8 @@ impl Vpa {
                 let weight = |k: usize| log_q_sd[[k, a]].max(1e-9).powi(-2);
                 let log_f =
                     |k: usize| log_q[[k, a]] + (self.series[k].effort[last] / self.series[k].share[[last, a]]).ln();
-                ((0..shape.0).map(|k| weight(k) * log_f(k)).sum::<f64>() / (0..shape.0).map(weight).sum::<f64>()).exp()
+                let fishing = (0..shape.0).filter(|&k| self.series[k].share[[last, a]] > 0.0);
+                (fishing.clone().map(|k| weight(k) * log_f(k)).sum::<f64>() / fishing.map(weight).sum::<f64>()).exp()
             });
             if next.iter().zip(&terminal).all(|(new, old)| (new / old - 1.0).abs() < 1e-13) {
                 return Ok(Solution { numbers, f, log_q, log_q_sd });

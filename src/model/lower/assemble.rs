@@ -98,6 +98,7 @@ impl<'g> Lower<'g> {
                 let prior = estimate.map_or(Ok(None), |estimate| self.prior(&estimate));
                 all.priors.push(self.needed(prior).ok().flatten());
             } else if !self.close_world() {
+                _ = self.check_recruit_ages();
                 return (all, settled);
             }
         }

@@ -6,7 +6,7 @@ use super::processes::Acting;
 use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop};
 use crate::diagnostic::Code;
-use crate::graph::Array;
+use crate::graph::{Array, Binary};
 
 pub struct Gear<'g> {
     /// The axis of the fisheries, if there is one.
@@ -56,7 +56,16 @@ impl<'g> Lower<'g> {
                     .iter()
                     .find(|rate| rate.0 == b)
                     .map_or(self.scalar(0.0, &block.span), |rate| rate.1.clone());
-                (self.times(&given, &acting.when)?, None)
+                let several = |dim: &&Dim| dim.len() > 1 && !given.has(dim.axis) && given.array.uniform() != Some(0.0);
+                if let Some(dim) = gear.fisheries.iter().find(several) {
+                    return self.unsplit(
+                        &given,
+                        dim,
+                        "give each fishery its part, as in `f * values([0.7, 0.3], by = fleet)`",
+                    );
+                }
+                let rate = self.times(&given, &acting.when)?;
+                (if baranov { rate } else { self.possible_share(&gear, &rate, &acting.structure.partition)? }, None)
             }
             (None, Some(_), None) => {
                 self.refuse_keys(b, &["unit", "cap", "cap_on", "penalty"], "without `landings`");
@@ -104,6 +113,16 @@ impl<'g> Lower<'g> {
             .and_then(|share| self.times(&share, &mean))?;
         let kept = self.times(&caught, &gear.retention)?;
         Ok(Fished { after, decay, vulnerable, caught, kept })
+    }
+
+    /// An exploitation rate that would take more than all of some class has no equilibrium, and no value.
+    fn possible_share(&mut self, gear: &Gear<'g>, rate: &Value<'g>, partition: &[Dim]) -> Lowered<Value<'g>> {
+        if rate.array.uniform() == Some(0.0) {
+            return Ok(rate.clone());
+        }
+        let classes: Vec<AxisId> = partition.iter().map(|dim| dim.axis).collect();
+        let heaviest = self.pressure(gear, rate).and_then(|pressure| self.extreme(Binary::Max, &pressure, &classes))?;
+        self.zip([rate, &heaviest], |[rate, heaviest]| rate * heaviest.at_most(1.0).select(1.0, f64::NAN))
     }
 
     fn gear(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Gear<'g>> {

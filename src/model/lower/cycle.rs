@@ -383,8 +383,10 @@ impl<'g> Lower<'g> {
         true
     }
 
+    /// A process is switched off only from the first step on, so every world has the same start.
     fn initial(&mut self, structure: &Structure) -> Lowered<Array<'g>> {
-        let given = self.only("partition").map(|(b, _)| self.key(b, "initial")).transpose()?.flatten();
+        let given =
+            self.only("partition").map(|(b, _)| self.in_world(0, |own| own.key(b, "initial"))).transpose()?.flatten();
         let Some(given) = given else { return Ok(self.constant(vec![0.0]).spread(cells(&structure.partition))) };
         self.not_text(&given)?;
         self.require(&given, |numbers| numbers >= 0.0, "numbers cannot be negative")?;

@@ -78,9 +78,14 @@ impl<'g> Lower<'g> {
             .map_or(Ok(0), |step| self.number(step, scope).and_then(|x| self.position(time, x, &step.span)))?;
         let step = Dim { axis: time.axis, coords: time.coords[step..=step].into() };
         let rates = catches.iter().filter_map(|&b| Some((b, given.get(self.blocks[b].name())?))).collect::<Vec<_>>();
+        let each_step = self.second_copy(time.axis);
         let rates = self.each(rates, |own, (b, rate)| {
             let rate = own.numeric(rate, scope)?;
             own.complete(&rate)?;
+            // A rate for each step gives an equilibrium for each, along the second copy of time.
+            let dims = own.joint([(&rate.dims[..], &rate.span), (std::slice::from_ref(time), &rate.span)])?;
+            let rate = if own.varies_in_time(&rate)? { own.conform(&rate, &dims)? } else { rate };
+            let rate = own.renamed(&rate, time.axis, each_step)?;
             own.require(&rate, |rate| rate >= 0.0, "a rate cannot be negative").map(|()| (b, rate))
         })?;
         let mut rest = Rest { step, rates, recruits: self.scalar(1.0, at), span: at.clone() };
@@ -104,7 +109,8 @@ impl<'g> Lower<'g> {
                 }
             };
         }
-        self.resting(&rest, instead.or(given.get("quantity")), scope)
+        let value = self.resting(&rest, instead.or(given.get("quantity")), scope)?;
+        self.renamed(&value, each_step, time.axis)
     }
 
     /// Recruitment with no curve, which must then be the same in every step.
@@ -122,27 +128,54 @@ impl<'g> Lower<'g> {
     }
 
     /// A set number of fish moved is no steady state. A process that acts only at times needs the modeller's word.
+    /// A fishery that is closed at times is open, since its rate in an equilibrium is named.
     pub(super) fn left_out_of_equilibria(&mut self, b: usize) -> Lowered<bool> {
-        let (block, time) = (&self.blocks[b], self.structure()?.time.clone());
-        let kind = block.word("type");
-        if block.word("in_equilibrium") == Some("false")
-            || (kind == Some("transition") && block.key("numbers").is_some())
-        {
+        let (block, kind) = (&self.blocks[b], self.blocks[b].word("type"));
+        let fixed_number = kind == Some("transition") && block.key("numbers").is_some();
+        if matches!(kind, Some("catch" | "recruitment")) {
+            self.refuse_keys(
+                b,
+                &["in_equilibrium"],
+                "here: an equilibrium always has its recruits, and only the fishing that it names",
+            );
+        } else if fixed_number || block.word("in_equilibrium") == Some("false") {
             return Ok(true);
         }
-        let when = self.key(b, "when")?.filter(|when| kind != Some("catch") && when.array.uniform().is_none());
-        for (when, dim) in when.iter().flat_map(|when| when.dims.iter().map(move |dim| (when, dim))) {
-            if self.reaches(time.as_slice(), dim.axis)? {
-                let mistake = Diagnostic::error(
-                    Code::Equilibrium,
-                    &when.span,
-                    "an equilibrium needs the same processes in every step",
-                );
-                return self
-                    .report(mistake.help("to leave this one out of equilibria, give it `in_equilibrium false`"));
-            }
+        let Some(when) = self.key(b, "when")?.filter(|when| when.array.uniform().is_none()) else { return Ok(false) };
+        let by_class = self.structure()?.partition.iter().any(|dim| when.has(dim.axis));
+        if !self.varies_in_time(&when)? || (kind == Some("catch") && !by_class) {
+            return Ok(false);
         }
-        Ok(false)
+        let mistake =
+            Diagnostic::error(Code::Equilibrium, &when.span, "an equilibrium needs the same processes in every step");
+        self.report(mistake.help(match kind {
+            Some("catch") => "close a part of the stock through `selectivity`",
+            Some("recruitment") => {
+                "make a step of time as long as the cycle of recruitment, with a process for each season"
+            }
+            _ => "to leave this one out of equilibria, give it `in_equilibrium false`",
+        }))
+    }
+
+    pub(super) fn varies_in_time(&mut self, value: &Value<'g>) -> Lowered<bool> {
+        let time = self.structure()?.time.clone();
+        Ok(self.each(&value.dims, |own, dim| own.reaches(time.as_slice(), dim.axis))?.contains(&true))
+    }
+
+    /// An equilibrium has no history to pick from, and its one step would silently stand in for it.
+    pub(super) fn has_history(&mut self, value: &Value<'g>) -> Lowered<()> {
+        let Some(rest) = self.pass.worlds[self.pass.world].rest.as_ref().filter(|_| value.of_stock) else {
+            return Ok(());
+        };
+        let mistake = Diagnostic::error(
+            Code::Equilibrium,
+            &value.span,
+            "this looks at the stock over time, but an equilibrium has no history",
+        );
+        let mistake = mistake.label(&rest.span, "the equilibrium is asked for here");
+        self.report(mistake.help(
+            "take the equilibrium of the plain quantity, as in `equilibrium(ssb, trawl = 0.2) / ssb[year = 1990]`",
+        ))
     }
 
     /// While an equilibrium is being solved, no rate can cite its stock.
@@ -162,8 +195,7 @@ impl<'g> Lower<'g> {
     }
 
     fn resting(&mut self, rest: &Rest<'g>, quantity: Option<&'g Expr>, scope: &Scope<'g>) -> Lowered<Value<'g>> {
-        // A catch process that is switched off is so only from the first step on, and keeps the stock's start.
-        let world = self.world(Vec::new(), Some(rest.clone()));
+        let world = self.world(self.pass.worlds[self.pass.world].off.clone(), Some(rest.clone()));
         let value = match quantity {
             Some(quantity) => self.elsewhere_in(world, quantity, scope)?,
             None => self.in_world(world, |own| own.at_rest())?,

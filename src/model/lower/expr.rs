@@ -199,7 +199,15 @@ impl<'g> Lower<'g> {
                 return self.key(b, &wanted)?.ok_or(Stop::Reported);
             }
             ("process", _) => self.outcome(b)?.shown.clone(),
-            ("observation", _) => self.observation(b)?.shown.clone(),
+            ("observation", _) if self.pass.world > 0 && matches!(wanted.as_str(), "fitted" | "residual") => {
+                let mistake = Diagnostic::error(
+                    Code::BadValue,
+                    &field.span,
+                    "this belongs to the fit, and not to another state of the stock",
+                );
+                return self.report(mistake.help(format!("cite `{name}.expected`")));
+            }
+            ("observation", _) => self.in_world(0, |own| own.observation(b))?.shown.clone(),
             ("vpa", _) => self.vpa(b)?.to_vec(),
             _ => Vec::new(),
         };

@@ -107,6 +107,15 @@ impl<'g> Lower<'g> {
         self.conform(&value, &dims)
     }
 
+    /// An edit of the last cells of a series lasts as they do. An edit of a constant is of those cells alone.
+    pub(super) fn lasting(&mut self, mask: Value<'g>, old: &Value<'g>) -> Lowered<Value<'g>> {
+        if !mask.dims.iter().any(|dim| old.has(dim.axis) && self.past_length(dim.axis).is_some()) {
+            return Ok(mask);
+        }
+        let carried = self.conform(&mask, &self.past(&mask.dims)).and_then(|past| self.carried_on(past))?;
+        self.zip([&mask, &carried], |[own, carried]| own.max(carried))
+    }
+
     /// A column as formulas see it, with its future.
     pub(super) fn cited_column(
         &mut self,

@@ -88,7 +88,7 @@ impl<'g> Lower<'g> {
                 None if !planned => {
                     return self.missing(b, "say what the cap is on: `cap_on rate` or `cap_on selected`");
                 }
-                _ => self.pressure(gear, &wanted).and_then(|pressure| self.extreme(Binary::Max, &pressure, &pooled))?,
+                _ => self.heaviest_taken(acting, gear, &wanted, &pooled)?,
             };
             let excess = self.zip([&heaviest, &cap], |[heaviest, cap]| (heaviest / cap).max(1.0))?;
             let shortfall = self.times(&excess.map(|excess| excess.ln()), &fished)?;
@@ -96,10 +96,12 @@ impl<'g> Lower<'g> {
         }
         let cap = cap.unwrap_or_else(|| self.scalar(MOST_F, &block.span));
         let mut f = landings.map(|landings| landings.number(0.0));
-        for step in 0..=NEWTON_STEPS {
+        // Each fishery that meets its cap on the way takes up a step.
+        let steps = NEWTON_STEPS + cells(&gear.fisheries) - 1;
+        for step in 0..=steps {
             let z = self.pressure(gear, &f).and_then(|pressure| self.plus(&pressure, &gear.natural))?;
             let biomass = self.mean_numbers(acting.before, gear, &z).and_then(|numbers| available(self, &numbers))?;
-            if step == NEWTON_STEPS {
+            if step == steps {
                 let shortfall = self.zip([&fished, &landings, &f, &biomass], |[fished, c, f, biomass]| {
                     fished.select((c / (f * biomass)).ln(), 0.0)
                 })?;
@@ -108,19 +110,39 @@ impl<'g> Lower<'g> {
             let change = if step == 0 {
                 share_of(self, &biomass)?
             } else {
-                self.newton_step(acting, gear, [&landings, &f, &z, &biomass, &yields], &pooled)?
+                self.newton_step(acting, gear, [&landings, &f, &z, &biomass, &yields, &cap], &pooled)?
             };
             f = self.zip([&f, &change, &cap], |[f, change, cap]| (f + change).max(0.5 * f).min(cap))?;
         }
         Err(Stop::Reported)
     }
 
+    /// The largest share taken of any class, among the categories that each fishery works in.
+    fn heaviest_taken(
+        &mut self,
+        acting: &Acting<'_, 'g>,
+        gear: &Gear<'g>,
+        rate: &Value<'g>,
+        pooled: &[AxisId],
+    ) -> Lowered<Value<'g>> {
+        let (pressure, categories) = (self.pressure(gear, rate)?, &acting.structure.categories);
+        let is_category = |axis: &AxisId| gear.lethal.has(*axis) && categories.iter().any(|dim| dim.axis == *axis);
+        let (categories, sizes): (Vec<AxisId>, Vec<AxisId>) = pooled.iter().copied().partition(is_category);
+        let mut heaviest = self.extreme(Binary::Max, &pressure, &sizes)?;
+        if !categories.is_empty() && gear.fisheries.iter().any(|dim| gear.lethal.has(dim.axis)) {
+            let works = self.sum_over(&gear.lethal, &sizes)?;
+            heaviest = self.zip([&works, &heaviest], |[works, heaviest]| works.select(heaviest, 0.0))?;
+        }
+        self.extreme(Binary::Max, &heaviest, &categories)
+    }
+
     /// Solves J d = landings - f biomass, where J[i, j] is the slope of fishery i's landings in fishery j's f.
+    /// One that is held at its cap stays there, and the step stops where another meets its own.
     fn newton_step(
         &mut self,
         acting: &Acting<'_, 'g>,
         gear: &Gear<'g>,
-        [landings, f, z, biomass, yields]: [&Value<'g>; 5],
+        [landings, f, z, biomass, yields, cap]: [&Value<'g>; 6],
         pooled: &[AxisId],
     ) -> Lowered<Value<'g>> {
         let falling = |z: Array<'g>, _| {
@@ -150,9 +172,24 @@ impl<'g> Lower<'g> {
                 own * c.select(biomass, 1.0) + f * indirect
             })?;
         let gap = self.zip([landings, f, biomass], |[c, f, biomass]| c - f * biomass)?;
+        let several = cells(&gear.fisheries) > 1;
+        let (mut jacobian, mut gap) = (jacobian, gap);
+        if several {
+            let held =
+                self.zip([f, cap, &gap], |[f, cap, gap]| (cap * (1.0 - 1e-9)).at_most(f) * f.number(0.0).less(gap))?;
+            jacobian = self.zip([&held, &own_fishery, &jacobian], |[held, own, slope]| held.select(own, slope))?;
+            gap = self.zip([&held, &gap], |[held, gap]| held.select(0.0, gap))?;
+        }
         let systems: Vec<Dim> = gap.dims.iter().filter(|dim| !gear.fisheries.contains(dim)).cloned().collect();
         let grid = [&systems[..], &gear.fisheries[..]].concat();
         let (a, b) = (self.flat(&jacobian, &[&systems[..], &square[..]].concat())?, self.flat(&gap, &grid)?);
-        self.unflat(&grid, linear::solve(a, b, cells(&systems), cells(&gear.fisheries)).0, &f.span)
+        let change = self.unflat(&grid, linear::solve(a, b, cells(&systems), cells(&gear.fisheries)).0, &f.span)?;
+        if !several {
+            return Ok(change);
+        }
+        let room = self.zip([f, cap, &change], |[f, cap, change]| {
+            (cap * (1.0 + 1e-9)).less(f + change).select((cap - f) / change, 1.0)
+        })?;
+        self.extreme(Binary::Min, &room, &gear.axes()).and_then(|share| self.times(&share, &change))
     }
 }

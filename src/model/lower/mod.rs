@@ -7,6 +7,7 @@ pub mod axes;
 mod calls;
 mod catch;
 mod columns;
+mod composition;
 mod cycle;
 mod distributions;
 mod equilibrium;
@@ -29,6 +30,7 @@ mod select;
 mod size;
 mod solve;
 mod spline;
+mod stock_recruit;
 mod tables;
 mod transition;
 mod value;
@@ -140,6 +142,8 @@ struct Pass<'g> {
     absences: Vec<Absence>,
     records: Vec<Record>,
     planned: plan::Planned<'g>,
+    /// The recruitment process, if an equilibrium took its recruits to be of one age.
+    youngest: Option<usize>,
     rules: Vec<(Array<'g>, Rule)>,
     /// The records of the parts of the formula in hand.
     parts: Vec<usize>,

@@ -2,16 +2,18 @@
 
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
 use sha2::{Digest, Sha256};
 
 use super::axes::{Dim, cells};
+use super::composition::Composed;
 use super::distributions::Written;
 use super::mixture::Mixed;
-use super::value::{NOWHERE, Value};
+use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop, Task};
-use crate::catalogue::densities::{Density, Groups, Law, Sample};
+use crate::catalogue::densities::{Density, Sample};
 use crate::catalogue::distributions::{Role, Support};
-use crate::diagnostic::{Code, Diagnostic, figure};
+use crate::diagnostic::{Code, Diagnostic};
 use crate::graph::{Array, Map};
 use crate::model::{Fingerprint, Measure};
 
@@ -53,13 +55,6 @@ pub struct Fitted<'g> {
     pub fingerprint: Fingerprint,
 }
 
-pub struct Composed<'g> {
-    pub over: Dim,
-    pub groups: Groups,
-    pub totals: Vec<f64>,
-    pub francis_variance: Option<Array<'g>>,
-}
-
 impl<'g> Lower<'g> {
     pub(super) fn observation(&mut self, b: usize) -> Lowered<Rc<Fitted<'g>>> {
         let block = &self.blocks[b];
@@ -98,9 +93,12 @@ impl<'g> Lower<'g> {
 
         let mut rows = self.some_rows(data, &present)?;
         let mut x = self.conform(data, std::slice::from_ref(&rows))?.array;
-        let over = written.given.get("over").map(|over| self.one_axis(over, &scope)).transpose()?;
+        let within = written.given.get("over").map_or(Ok(Vec::new()), |over| self.axis_list(over, &scope))?;
+        let over = within.last().cloned();
+        let outside = |dim: &&Dim| over.is_some() && within.iter().all(|own| own.axis != dim.axis);
+        let others: Vec<Dim> = data.dims.iter().filter(outside).cloned().collect();
         let mut mean = match (&over, &classes) {
-            (Some(over), None) => self.compose(&written, over, data, expected, &rows, &mut x)?,
+            (Some(_), None) => self.compose(&written, &within, data, expected, &rows, &mut x)?,
             (Some(_), Some(_)) => {
                 return self.fail(Code::Arguments, &written.span, "a composition cannot be a mixture too");
             }
@@ -117,6 +115,10 @@ impl<'g> Lower<'g> {
             let passed =
                 self.conform(filter, std::slice::from_ref(&rows)).and_then(|filter| self.known_values(&filter))?;
             let kept: Vec<u32> = (0..rows.len() as u32).filter(|&row| passed[row as usize] != 0.0).collect();
+            if matches!(written.kind.name, "multinomial" | "dirichlet_multinomial") {
+                let (_, groups) = self.grouped(&rows, &others, &data.span)?;
+                self.whole_samples(&groups, x, &passed, &filter.span)?;
+            }
             present = kept.iter().map(|&row| present[row as usize]).collect();
             let fewer = self.some_rows(data, &present)?;
             let old = self.along(&fewer, kept.iter().map(|&row| f64::from(row + 1)).collect(), &filter.span);
@@ -134,8 +136,6 @@ impl<'g> Lower<'g> {
         self.complete(&weight)?;
         self.require(&weight, |weight| weight >= 0.0, "a weight cannot be negative")?;
 
-        let others: Vec<Dim> =
-            data.dims.iter().filter(|dim| over.as_ref().is_some_and(|over| over.axis != dim.axis)).cloned().collect();
         let (_, groups) = self.grouped(&rows, &others, &data.span)?;
         let mut arguments = self.arguments_on(&written, &grid)?;
         let q = arguments.iter().position(|argument| argument.0 == "q").map(|k| arguments.remove(k).1);
@@ -143,6 +143,14 @@ impl<'g> Lower<'g> {
             let by = by.map_or(Ok(Vec::new()), |by| own.axis_list(by, &scope))?;
             own.grouped(&rows, &by, &written.span).map(|(axis, groups)| (name, groups, by.first().map(|_| axis)))
         })?;
+        if let [first, second] = &solved[..] {
+            let (q, spread) = if first.0 == "q" { (&first.1, &second.1) } else { (&second.1, &first.1) };
+            let pairs: FxHashSet<_> = (0..rows.len()).map(|row| (q.of_row.at(row), spread.of_row.at(row))).collect();
+            if pairs.len() > q.count {
+                let message = "one `q` for rows whose spreads are solved apart has no closed form; `estimate` it";
+                return self.fail(Code::Arguments, &written.span, message);
+            }
+        }
         if classes.is_some() && !solved.is_empty() {
             return self.fail(Code::Arguments, &written.span, "in a mixture nothing has a closed form; `estimate` it");
         }
@@ -155,7 +163,7 @@ impl<'g> Lower<'g> {
             groups,
             weight: if classes.is_some() { x.number(1.0) } else { weight.array },
         };
-        self.check_sample_size(&written, &sample, &raw)?;
+        self.check_sample_size(&written, &within, &sample, &raw)?;
         let mut density = self.density_of(&written, &sample)?;
         let parts = [data, expected]
             .into_iter()
@@ -295,141 +303,6 @@ impl<'g> Lower<'g> {
             Support::Unit => (|x| x > 0.0 && x < 1.0, "values between 0 and 1"),
         };
         self.require(x, test, &format!("`{}` needs {need}", written.kind.name))
-    }
-
-    /// Expected proportions at the rows. The observed values `x` are rescaled if the spec asks.
-    fn compose(
-        &mut self,
-        written: &Written<'g>,
-        over: &Dim,
-        data: &Value<'g>,
-        expected: &Value<'g>,
-        rows: &Dim,
-        x: &mut Array<'g>,
-    ) -> Lowered<Value<'g>> {
-        let (name, along_rows) = (self.known.axes.name(over.axis).to_owned(), std::slice::from_ref(rows));
-        let (Some(bins), Some(_)) = (expected.dim(over.axis), data.dim(over.axis)) else {
-            let lacking = if data.has(over.axis) { expected } else { data };
-            let message = format!(
-                "a composition over `{name}` needs this to vary by `{name}`; it is over {}",
-                self.known.axes.names(&lacking.dims)
-            );
-            return self.fail(Code::Axes, &lacking.span, message);
-        };
-        let others: Vec<Dim> = data.dims.iter().filter(|dim| dim.axis != over.axis).cloned().collect();
-        let (group_axis, groups) = self.grouped(rows, &others, &data.span)?;
-        let mut mean = self.conform(expected, along_rows)?;
-        self.complete(&mean)?;
-        let option =
-            |own: &mut Self, name, choices| written.given.get(name).map(|word| own.word(word, choices)).transpose();
-        let tails = [option(self, "below", &["drop", "pool"])?, option(self, "above", &["drop", "pool"])?];
-        if rows.len() < groups.count * bins.len() {
-            let mut row_at = vec![NOWHERE; groups.count * bins.len()];
-            let bin_of = self.places(std::slice::from_ref(bins), along_rows, &[], &data.span)?.map;
-            for (row, (group, bin)) in (0..).zip(groups.of_row.indices().iter().zip(&*bin_of.indices())) {
-                row_at[*group as usize * bins.len() + *bin as usize] = row;
-            }
-            let grid = [group_axis.clone(), bins.clone()];
-            let (mut pooled, mut into) = (Vec::new(), Vec::new());
-            for (cell, _) in row_at.iter().enumerate().filter(|own| *own.1 == NOWHERE) {
-                let own = &row_at[cell - cell % bins.len()..][..bins.len()];
-                let (before, after) = own.split_at(cell % bins.len());
-                let neighbours =
-                    [after.iter().find(|&&row| row != NOWHERE), before.iter().rfind(|&&row| row != NOWHERE)];
-                let (side, ordered) = (usize::from(neighbours[0].is_none()), !self.known.axes.all[over.axis].text);
-                match (neighbours[1 - side].is_none() && ordered, tails[side], neighbours[side]) {
-                    (true, Some("pool"), Some(&row)) => _ = (pooled.push(cell as u32), into.push(row)),
-                    (true, Some(_), _) => {}
-                    (at_end, ..) => {
-                        let mistake = Diagnostic::error(
-                            Code::MissingCell,
-                            &data.span,
-                            format!("this has no value for {}", self.known.axes.describe(&grid, cell)),
-                        );
-                        let key = ["below", "above"][side];
-                        let tail = if at_end {
-                            format!("say `{key} = pool` or `{key} = drop` in the likelihood; or, ")
-                        } else {
-                            String::new()
-                        };
-                        return self
-                            .report(mistake.help(format!("{tail}if absent rows are zeros, give the table `fill 0`")));
-                    }
-                }
-            }
-            let tail_cells = self.conform(expected, &grid)?;
-            self.complete(&tail_cells)?;
-            mean = mean.map(|own| own + tail_cells.array.gather(Map::of(pooled)).scatter(rows.len(), Map::of(into)));
-        }
-        if option(self, "rescale", &["true", "false"])? == Some("true") {
-            *x = x.scale(groups.spread(1.0 / groups.sum(*x)));
-        } else if written.kind.role != Role::Composition || written.given.get("n").is_some() {
-            let totals = groups.sum(*x).values().unwrap_or_default();
-            // Each proportion that is given to two places may be out by 0.005.
-            let is_coarse =
-                x.values().is_some_and(|all| all.iter().all(|x| (100.0 * x - (100.0 * x).round()).abs() < 1e-9));
-            let slack = if is_coarse { (0.005 * bins.len() as f64).clamp(0.03, 0.1) } else { 0.03 } + 1e-9;
-            if let Some(row) = (0..rows.len()).find(|&row| (totals[groups.of_row.at(row)] - 1.0).abs() > slack) {
-                let (total, group) = (totals[groups.of_row.at(row)], groups.of_row.at(row));
-                let place = self.known.axes.describe(std::slice::from_ref(&group_axis), group);
-                let place = if place.is_empty() { place } else { format!(" for {place}") };
-                let message = format!("the observed proportions{place} sum to {}, not to 1", figure(total));
-                let mut mistake = Diagnostic::error(Code::Proportions, &data.span, message);
-                if let Some(own) = self.conform(data, along_rows)?.column.filter(|own| own.rows[row] != NOWHERE) {
-                    mistake = mistake.label(&own.sheet.span(own.column, own.rows[row]), "the first of them");
-                }
-                return self
-                    .report(mistake.help("if they are counts or percentages, add `rescale = true` to the likelihood"));
-            }
-        }
-        Ok(mean.map(|mean| mean / groups.total(mean)))
-    }
-
-    /// A composition has one sample size, and if it has one it cannot be empty.
-    fn check_sample_size(&mut self, written: &Written<'g>, sample: &Sample<'g>, raw: &Value<'g>) -> Lowered<()> {
-        let over = written.given.get("over").and_then(|over| over.name()).and_then(|name| self.find_axis(name));
-        let Some((_, n)) = written.values.iter().find(|own| own.0 == "n") else { return Ok(()) };
-        if over.is_some_and(|over| n.has(over)) {
-            return self.fail(
-                Code::Axes,
-                &n.span,
-                "a sample size belongs to a whole composition, so it cannot vary along it",
-            );
-        }
-        self.require(
-            &raw.map(|_| sample.groups.total(sample.x)),
-            |total| total > 0.0,
-            "a composition's total must be above 0; `where` can leave it out",
-        )
-    }
-
-    fn summarise(
-        &mut self,
-        over: Dim,
-        sample: &Sample<'g>,
-        density: &Density<'g>,
-        raw: &Value<'g>,
-    ) -> Lowered<Composed<'g>> {
-        let groups = sample.groups.clone();
-        let (given, used) =
-            (groups.sum(raw.array).values().unwrap_or_default(), groups.sum(sample.x).values().unwrap_or_default());
-        let totals = given.iter().zip(used).map(|(given, used)| if used > 0.0 { given / used } else { 1.0 }).collect();
-        let size = self.flat(&self.coordinates_of(&over, &raw.span), &raw.dims)?;
-        let (observed, n) = match (density.law, &density.law_parameters[..]) {
-            (Law::Multinomial, &[_, n, unit]) => (sample.x / (n * unit), n),
-            (Law::DirichletMultinomial, &[_, n, unit, theta]) => {
-                (sample.x / (n * unit), (1.0 + theta * n) / (1.0 + theta))
-            }
-            _ => (sample.x, size.number(1.0)),
-        };
-        let (mean, n) = (groups.sum(size * sample.mean), groups.sum(n) / groups.sum(n.number(1.0)));
-        let z = (groups.sum(size * observed) - mean)
-            / ((groups.sum(size.square() * sample.mean) - mean.square()) / n).sqrt();
-        let counted = n.number(0.0).less(n);
-        let (z, count) = (counted.select(z, 0.0), counted.total());
-        let variance = (counted * (z - z.total() / count).square()).total() / (count - 1.0);
-        let francis_variance = (!self.known.axes.all[over.axis].text && groups.count > 1).then_some(variance);
-        Ok(Composed { over, groups, totals, francis_variance })
     }
 }
 

@@ -70,7 +70,8 @@ impl<'g> Lower<'g> {
             let whole = own.past(&whole);
             own.check_size(&whole, &call.span)?;
             let (by, blocks) = own.blocks_of(&whole, given.get("breaks"))?;
-            let mut estimate = own.elements(&name, &by, &given, replaced, &call.span)?;
+            let replaced = own.each(replaced, |own, mask| own.by_block(mask, &by, blocks.as_ref()))?;
+            let mut estimate = own.elements(&name, &by, &given, &replaced, &call.span)?;
             let mut grid = whole;
             own.known.axes.sort(&mut grid);
             let value = own.pick(&estimate.own, &grid, blocks.as_slice()).and_then(|value| own.carried_on(value))?;
@@ -101,6 +102,16 @@ impl<'g> Lower<'g> {
         let block = first.coords.iter().map(|x| starts[starts.partition_point(|start| start <= x) - 1]).collect();
         let block = (first.axis, self.along(first, block, &breaks.span));
         Ok(([&[Dim { axis: first.axis, coords: starts.into() }], &by[1..]].concat(), Some(block)))
+    }
+
+    /// A block is replaced only if all its cells are.
+    fn by_block(&mut self, mask: &Value<'g>, by: &[Dim], blocks: Option<&(usize, Value<'g>)>) -> Lowered<Value<'g>> {
+        let Some(blocks) = blocks.filter(|blocks| mask.has(blocks.0)) else { return Ok(mask.clone()) };
+        let with = |own: &Dim| {
+            mask.dims.iter().map(|dim| if dim.axis == own.axis { own } else { dim }).cloned().collect::<Vec<_>>()
+        };
+        let kept = self.conform(mask, &with(&blocks.1.dims[0]))?.map(|mask| 1.0 - mask);
+        Ok(self.sum_into(&kept, &with(&by[0]), std::slice::from_ref(blocks))?.map(|kept| kept.equals(0.0)))
     }
 
     pub(super) fn elements(

@@ -11,7 +11,7 @@ use super::processes::Acting;
 use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop};
 use crate::diagnostic::{Code, Diagnostic, Span};
-use crate::graph::NodeId;
+use crate::graph::{Binary, NodeId};
 use crate::model::plan::{Control, Formulas, Future, Outlook, Recruits, SOLVED};
 use crate::syntax::{Expr, Kind, Operator};
 
@@ -123,28 +123,43 @@ impl<'g> Lower<'g> {
         let allowed = [&acting.structure.state[..], &gear.fisheries[..]].concat();
         self.conform(&value, &allowed)?;
         let open = self.times(&planned, &acting.when)?;
+        if self.pass.world == 0 && open.array.uniform() == Some(0.0) && value.array.uniform() != Some(0.0) {
+            let mistake = Diagnostic::error(
+                Code::BadValue,
+                &formula.span,
+                format!("`{name}` is closed in every step of the plan"),
+            );
+            return self.report(
+                mistake.help(format!("its `when` keeps its last value; open it with `--assume {name}.when=1`")),
+            );
+        }
         let value = self.choose(&open, &value.map(|x| x.max(0.0)), &self.scalar(0.0, &formula.span))?;
         self.complete(&value)?;
         let past = self.for_each_fishery(gear, &past.0)?;
+        let apart: Vec<Dim> = acting.structure.partition.iter().filter(|dim| past.has(dim.axis)).cloned().collect();
+        let parts = [&apart[..], &gear.fisheries[..]].concat();
         let (later, shortfall) = if *control == Control::Rate {
-            (self.shared_as(&value, &past, &gear.fisheries, first)?, None)
+            (self.shared_as(&value, &past, &parts, &apart, first)?, None)
         } else {
             let size = self.unit_size(acting, true)?;
             let kept = self.fished(acting, gear, &past)?.kept;
-            let given = self.key(acting.b, "landings")?;
-            let apart = |dim: &&Dim| given.as_ref().is_some_and(|given| given.has(dim.axis));
-            let parts: Vec<Dim> =
-                acting.structure.partition.iter().filter(apart).chain(&gear.fisheries).cloned().collect();
             let landings =
-                self.times(&kept, &size).and_then(|landed| self.shared_as(&value, &landed, &parts, first))?;
+                self.times(&kept, &size).and_then(|landed| self.shared_as(&value, &landed, &parts, &[], first))?;
             self.rate_to_take(acting, gear, &landings, &size, true)?
         };
         Ok((self.choose(&planned, &later, &past)?, shortfall))
     }
 
     /// A total split among those of `parts` that it lacks, as `past` was in the last step, or round of a calendar,
-    /// before `first`. If there was none then, as it was in all the steps before.
-    fn shared_as(&mut self, total: &Value<'g>, past: &Value<'g>, parts: &[Dim], first: usize) -> Lowered<Value<'g>> {
+    /// before `first`. If there was none then, as it was in all the steps before. Along `peaked` it is the greatest, not the sum.
+    fn shared_as(
+        &mut self,
+        total: &Value<'g>,
+        past: &Value<'g>,
+        parts: &[Dim],
+        peaked: &[Dim],
+        first: usize,
+    ) -> Lowered<Value<'g>> {
         let lacking: Vec<AxisId> = parts.iter().map(|dim| dim.axis).filter(|&axis| !total.has(axis)).collect();
         if lacking.is_empty() {
             return Ok(total.clone());
@@ -159,7 +174,10 @@ impl<'g> Lower<'g> {
             let rest: Vec<_> =
                 dims.iter().map(|dim| dim.axis).filter(|&axis| parts.iter().all(|own| own.axis != axis)).collect();
             let amounts = own.conform(past, &dims).and_then(|past| own.sum_over(&past, &rest))?;
-            Ok([own.sum_over(&amounts, &lacking)?, amounts])
+            let (peaked, added): (Vec<_>, Vec<_>) =
+                lacking.iter().partition(|&&axis| peaked.iter().any(|dim| dim.axis == axis));
+            let whole = own.sum_over(&amounts, &added).and_then(|sums| own.extreme(Binary::Max, &sums, &peaked))?;
+            Ok([whole, amounts])
         })?;
         let [[lately, part], [ever, whole_part]] = [&shares[0], &shares[1]];
         let share = self.zip([lately, part, ever, whole_part], |[a, x, b, y]| a.select(x / a, y / b))?;

@@ -6,7 +6,7 @@ use super::axes::{AxisId, Dim, cells};
 use super::cycle::{Outcome, Parcel, Stock, Structure};
 use super::equilibrium::Rest;
 use super::value::Value;
-use super::{Lower, Lowered, Scope, Stop};
+use super::{Lower, Lowered, Stop};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::graph::Map;
 use crate::model::rules::Rule;
@@ -46,7 +46,11 @@ impl<'g> Lower<'g> {
             )
         });
         self.each(formulas.filter(|_| rest.is_none()), |own, key| own.key(b, &key.name.text))?;
-        if let Some(when) = self.setting(&acting, "when", &[])?.filter(|_| rest.is_none() || kind != "catch") {
+        let time = self.known.axes.time;
+        let in_time = |when: &Value| time.is_some_and(|time| when.has(time));
+        if let Some(when) =
+            self.setting(&acting, "when", &[])?.filter(|when| rest.is_none() || kind != "catch" || !in_time(when))
+        {
             self.known_values(&when)?;
             acting.when = when.map(|when| 1.0 - when.equals(0.0));
         }
@@ -133,7 +137,8 @@ impl<'g> Lower<'g> {
         shares: &Value<'g>,
         axes: &[AxisId],
     ) -> Lowered<()> {
-        const ROUNDING: f64 = 0.01;
+        // A matrix acts in every step, so what its rows lose or gain adds up.
+        const ROUNDING: f64 = 0.002;
         self.sums_to_one(shares, axes, ROUNDING)?;
         let total = self.sum_over(shares, axes)?;
         self.watch_rule(acting, key, &total, [1.0 - ROUNDING, 1.0 + ROUNDING], ["sums to", "its shares must sum to 1"])

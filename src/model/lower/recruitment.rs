@@ -1,15 +1,14 @@
 //! Recruitment: how many, where in the partition, and when in the step.
 
-use std::rc::Rc;
-
 use super::axes::{AxisId, Dim};
 use super::cycle::{Arrival, Outcome, Parcel};
 use super::processes::Acting;
 use super::value::Value;
-use super::{Lower, Lowered, Scope, Stop, Task};
+use super::{Lower, Lowered, Scope, Stop};
 use crate::diagnostic::Code;
 
-const CURVE_KEYS: [&str; 7] = ["steepness", "spawners", "lag", "r0", "b0", "strength", "standardise"];
+const CURVE_KEYS: [&str; 8] =
+    ["steepness", "spawners", "spawners_before", "lag", "r0", "b0", "strength", "standardise"];
 
 impl<'g> Lower<'g> {
     pub(super) fn recruitment(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Outcome<'g>> {
@@ -65,11 +64,21 @@ impl<'g> Lower<'g> {
         let Some(numbers) =
             (unshared || by_length).then(|| self.setting(acting, "numbers", &[])).transpose()?.flatten()
         else {
+            self.pass.youngest = Some(acting.b);
             return Ok(self.scalar(1.0, &block.span));
         };
         let total =
             self.sum_over(&numbers, &acting.structure.partition.iter().map(|dim| dim.axis).collect::<Vec<_>>())?;
         self.over(&numbers, &total)
+    }
+
+    /// An equilibrium may have put all its recruits at one age without looking at `numbers`, which can cite it.
+    pub(super) fn check_recruit_ages(&mut self) -> Lowered<()> {
+        let (Some(b), Some(age)) = (self.pass.youngest, self.structure()?.age.clone()) else { return Ok(()) };
+        match self.key(b, "numbers")?.filter(|numbers| numbers.has(age.axis)) {
+            Some(numbers) => self.fail(Code::Equilibrium, &numbers.span, "an equilibrium needs recruits of one age"),
+            None => Ok(()),
+        }
     }
 
     /// Recruits over every axis of the partition.
@@ -109,7 +118,7 @@ impl<'g> Lower<'g> {
                 .categories
                 .iter()
                 .map(|dim| dim.axis)
-                .filter(|&axis| split.has(axis) && !numbers.has(axis))
+                .filter(|&axis| split.has(axis) && (!numbers.has(axis) || self.blocks[b].key("curve").is_some()))
                 .collect();
             if axes.is_empty() {
                 return self.fail(
@@ -132,7 +141,7 @@ impl<'g> Lower<'g> {
         }
     }
 
-    fn recruit_age(&mut self, b: usize, age: &Dim) -> Lowered<usize> {
+    pub(super) fn recruit_age(&mut self, b: usize, age: &Dim) -> Lowered<usize> {
         let Some(given) = self.blocks[b].get("age") else { return Ok(0) };
         self.number(given, &Scope::default()).and_then(|x| self.position(age, x, &given.span))
     }
@@ -165,125 +174,5 @@ impl<'g> Lower<'g> {
         let in_partition = |axis: &AxisId| acting.structure.partition.iter().any(|dim| dim.axis == *axis);
         let axes = arrival.dims.iter().map(|dim| dim.axis).filter(|axis| !in_partition(axis)).collect();
         Ok(Parcel { numbers, arrival: Some(Arrival { when, share, axes }) })
-    }
-
-    /// r0 and b0, each from the other through spawners per recruit in the first step, with no fishing.
-    pub(super) fn unfished(&mut self, b: usize) -> Lowered<Rc<Vec<(&'static str, Value<'g>)>>> {
-        let block = &self.blocks[b];
-        let work = |own: &mut Self| {
-            let Some(spawners) = block.get("spawners") else {
-                return own.missing(b, "a stock-recruit curve needs `spawners`");
-            };
-            let one = |own: &mut Self, key| {
-                own.key(b, key)?.map(|value| own.not_text(&value).and_then(|()| own.conform(&value, &[]))).transpose()
-            };
-            let (r0, b0) = (one(own, "r0")?, one(own, "b0")?);
-            let per_recruit =
-                own.at_equilibrium("per_recruit", &[], Some(spawners), &spawners.span, &Scope::default())?;
-            let per_recruit = Value { of_stock: false, ..own.conform(&per_recruit, &[])? };
-            Ok(Rc::new(match (r0, b0) {
-                (Some(r0), None) => vec![("r0", r0.clone()), ("b0", own.times(&r0, &per_recruit)?)],
-                (None, Some(b0)) => vec![("r0", own.over(&b0, &per_recruit)?), ("b0", b0)],
-                _ => return own.missing(b, "a stock-recruit curve needs either `r0` or `b0`"),
-            }))
-        };
-        self.in_world(0, |own| own.once(|own| &mut own.pass.shown, Task::Unfished(b), block.name(), &block.span, work))
-    }
-
-    /// The curve's name and its steepness.
-    pub(super) fn curve(&mut self, b: usize) -> Lowered<(&'g str, Value<'g>)> {
-        let block = &self.blocks[b];
-        let curve = block.word("curve").ok_or(Stop::Reported)?;
-        if curve == "constant" {
-            self.refuse_keys(b, &["steepness", "lag"], "with a constant `curve`");
-            return Ok((curve, self.scalar(1.0, &block.span)));
-        }
-        let Some(steepness) = self.key(b, "steepness")? else { return self.missing(b, "this curve needs `steepness`") };
-        let most = if curve == "ricker" { f64::INFINITY } else { 1.0 };
-        self.require(&steepness, |h| h > 0.2 && h <= most, "steepness is above 0.2, and for Beverton-Holt at most 1")?;
-        Ok((curve, self.conform(&steepness, &[])?))
-    }
-
-    /// The places in the cycle of the processes whose stock a value is worked out from.
-    fn processes_under(&self, value: &Value<'g>) -> Vec<usize> {
-        let upstream = self.graph.borrow().upstream(&[value.array.id]);
-        let stocks = &self.pass.worlds[self.pass.world].stand_ins;
-        (0..stocks.len()).filter(|&k| upstream.contains(stocks[k].array.id)).collect()
-    }
-
-    /// By default the age of the recruits, which is right unless the birthday falls between them and the spawning.
-    fn lag(&mut self, acting: &Acting<'_, 'g>, spawners: &Value<'g>) -> Lowered<usize> {
-        let (b, cycle) = (acting.b, &acting.structure.cycle);
-        if let Some(lag) = self.blocks[b].get("lag") {
-            return self.whole_number(lag, &Scope::default(), 0);
-        }
-        let in_steps =
-            |age: &&Dim| age.coords.iter().zip(0..).all(|(&x, k)| x == age.coords[0].round().abs() + f64::from(k));
-        let Some(age) = acting.structure.age.as_ref().filter(in_steps) else {
-            return self.missing(b, "this curve needs `lag`, the steps from spawning to recruitment");
-        };
-        let birthdays =
-            |k: usize| cycle[..k].iter().filter(|&&own| self.blocks[own].word("type") == Some("ageing")).count();
-        let own = cycle.iter().position(|&own| own == b).map(birthdays);
-        if self.processes_under(spawners).into_iter().any(|k| Some(birthdays(k)) != own) {
-            return self
-                .missing(b, "fish age between spawning and recruitment within the cycle, so say what the `lag` is");
-        }
-        self.recruit_age(b, age).map(|k| age.coords[k] as usize)
-    }
-
-    fn stock_recruits(&mut self, acting: &Acting<'_, 'g>) -> Lowered<Value<'g>> {
-        let (b, block, scope) = (acting.b, &self.blocks[acting.b], Scope::default());
-        let time = acting.structure.time.as_ref().ok_or(Stop::Reported)?;
-        let (unfished, (curve, h)) = (self.unfished(b)?, self.curve(b)?);
-        let mut strength = self.setting_or(acting, "strength", &[], 1.0)?;
-        if let Some(range) = block.get("standardise") {
-            let steps = self.narrowed(&self.past(std::slice::from_ref(time))[0], range, &scope)?;
-            let find = steps.finder();
-            let inside = self.along(
-                time,
-                time.coords.iter().map(|&step| f64::from(find(step).is_some())).collect(),
-                &range.span,
-            );
-            let total = self.times(&inside, &strength).and_then(|counted| self.sum_over(&counted, &[time.axis]))?;
-            strength = self.zip([&inside, &strength, &total], |[inside, own, total]| {
-                inside.select(own * (steps.len() as f64 / total), own)
-            })?;
-        }
-        let recruits = self.varied(b, strength).and_then(|strength| self.times(&unfished[0].1, &strength))?;
-        if curve == "constant" {
-            return Ok(recruits);
-        }
-        let reported = self.found.len();
-        let spawners = match (self.key(b, "spawners"), block.get("spawners")) {
-            (Err(Stop::Circle(_)), Some(written)) => {
-                self.defer(written, std::slice::from_ref(time), &scope, reported)?
-            }
-            (spawners, _) => spawners?.ok_or(Stop::Reported)?,
-        };
-        let spawners = self.conform(&spawners, std::slice::from_ref(time))?;
-        let lag = self.lag(acting, &spawners)?;
-        let earlier = self.along(
-            time,
-            (0..time.len()).map(|k| k.checked_sub(lag).map_or(f64::NAN, |k| time.coords[k])).collect(),
-            &spawners.span,
-        );
-        let lagged = self.pick(&spawners, std::slice::from_ref(time), &[(time.axis, earlier)])?;
-        // Before the first step, the spawners are those of the equilibrium that the stock starts in, or else b0.
-        let initial = self
-            .only("partition")
-            .and_then(|partition| partition.1.get("initial")?.call())
-            .filter(|call| call.0 == "equilibrium");
-        let before_start = match initial {
-            Some((_, fishing)) => {
-                self.at_equilibrium("equilibrium", fishing, block.get("spawners"), &spawners.span, &scope)?
-            }
-            None => unfished[1].1.clone(),
-        };
-        let lagged = self.fill(&lagged, &before_start)?;
-        self.zip([&recruits, &lagged, &unfished[1].1, &h], |[recruits, spawners, b0, h]| match (curve, spawners / b0) {
-            ("ricker", s) => recruits * s * (1.25 * (5.0 * h).ln() * (1.0 - s)).exp(),
-            (_, s) => recruits * (4.0 * h) * s / (1.0 - h + (5.0 * h - 1.0) * s),
-        })
     }
 }

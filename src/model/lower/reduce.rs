@@ -16,7 +16,12 @@ impl<'g> Lower<'g> {
     }
 
     /// Each cell added to the cell of `dims` that it stands for.
-    fn sum_into(&mut self, value: &Value<'g>, dims: &[Dim], picks: &[(AxisId, Value<'g>)]) -> Lowered<Value<'g>> {
+    pub(super) fn sum_into(
+        &mut self,
+        value: &Value<'g>,
+        dims: &[Dim],
+        picks: &[(AxisId, Value<'g>)],
+    ) -> Lowered<Value<'g>> {
         self.check_size(dims, &value.span)?;
         let places = self.places(dims, &value.dims, picks, &value.span)?;
         self.complete(&Value { gaps: places.gaps.map(Into::into), ..value.clone() })?;
@@ -64,6 +69,19 @@ impl<'g> Lower<'g> {
         Ok(product)
     }
 
+    /// The cells that a column has, without its rows outside the time span.
+    fn rows_in_span(&mut self, column: &'g Expr, scope: &Scope<'g>) -> Lowered<Value<'g>> {
+        let value = self.numeric(column, scope)?;
+        let value = self.conform(&value, &self.past(&value.dims))?;
+        let present: Vec<u32> =
+            (0..value.array.len() as u32).filter(|&cell| value.gap(cell as usize).is_none()).collect();
+        if present.is_empty() {
+            return self.fail(Code::MissingCell, &column.span, "this has no value within the time span");
+        }
+        let rows = self.rows_of(&value.dims, &present);
+        self.conform(&value, &[rows])
+    }
+
     /// The value in the ranges that `over` gives, and those axes. With no `over`, all its axes.
     fn restricted(
         &mut self,
@@ -71,6 +89,9 @@ impl<'g> Lower<'g> {
         over: Option<&'g Expr>,
         scope: &Scope<'g>,
     ) -> Lowered<(Value<'g>, Vec<AxisId>)> {
+        if matches!(&value.dims[..], [only] if Some(only.axis) == self.known.axes.time) {
+            self.has_history(&value)?;
+        }
         let Some(over) = over else { return Ok((value.clone(), value.dims.iter().map(|dim| dim.axis).collect())) };
         let named = self.axis_list(over, scope)?;
         for dim in named.iter().filter(|dim| !value.has(dim.axis)) {
@@ -90,7 +111,12 @@ impl<'g> Lower<'g> {
 
     pub(super) fn sum_or_mean(&mut self, mean: bool, given: &Bound<'g>, scope: &Scope<'g>) -> Lowered<Value<'g>> {
         let (over, by) = (given.get("over"), given.get("by"));
-        let value = self.summand(given.need("x"), over.or(by).is_none(), scope)?;
+        let value = match self.column_named(given.need("x"))?.filter(|_| over.or(by).is_none()) {
+            Some((sheet, _)) if self.known.axes.time.is_some() && self.trimmed_rows(&sheet)? > 0 => {
+                self.rows_in_span(given.need("x"), scope)?
+            }
+            column => self.summand(given.need("x"), column.is_some(), scope)?,
+        };
         let (value, axes) = self.restricted(value, over, scope)?;
         let value = if by.is_none() { self.past_only(value, &axes)? } else { value };
         let mut dims: Vec<Dim> = value.dims.iter().filter(|dim| !axes.contains(&dim.axis)).cloned().collect();

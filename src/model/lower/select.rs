@@ -79,6 +79,9 @@ impl<'g> Lower<'g> {
                 return self.fail(Code::Axes, &base.span, message);
             }
             seen.push(dim.axis);
+            if Some(dim.axis) == self.known.axes.time {
+                self.has_history(&value)?;
+            }
             let own = value.dim(dim.axis).unwrap_or(&dim).clone();
             kept.retain(|kept| kept.axis != dim.axis);
             if let Kind::Range(_) | Kind::List(_) | Kind::Tuple(_) = cell.value.kind {
@@ -264,9 +267,10 @@ impl<'g> Lower<'g> {
         };
         for ((_, new), mask) in layers.into_iter().zip(masks) {
             let new = self.numeric(new, scope)?;
-            // The new value need only cover the cells that it replaces.
-            let widened: Vec<Dim> = new.dims.iter().map(|dim| mask.dim(dim.axis).unwrap_or(dim).clone()).collect();
-            let new = self.conform(&new, &widened)?;
+            let mask = self.lasting(mask, &value)?;
+            // The result covers the same cells as the old value.
+            let covered: Vec<Dim> = mask.dims.iter().map(|dim| value.dim(dim.axis).unwrap_or(dim).clone()).collect();
+            let mask = self.conform(&mask, &covered)?;
             value = self.choose(&mask, &new, &value)?;
         }
         Ok(value)

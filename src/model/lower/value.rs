@@ -325,7 +325,11 @@ impl<'g> Lower<'g> {
 
     /// `then` where `test` holds. If the data decide the test, only the branch taken need have a value.
     pub(super) fn choose(&mut self, test: &Value<'g>, then: &Value<'g>, otherwise: &Value<'g>) -> Lowered<Value<'g>> {
-        let [test, then, otherwise] = self.align([test, then, otherwise])?;
+        let branches = self.each([then, otherwise], |own, branch| {
+            let whole = |dim: &Dim| test.dim(dim.axis).filter(|_| test.array.is_constant()).unwrap_or(dim).clone();
+            own.conform(branch, &branch.dims.iter().map(whole).collect::<Vec<_>>())
+        })?;
+        let [test, then, otherwise] = self.align([test, &branches[0], &branches[1]])?;
         let mut result = self.zip([&test, &then, &otherwise], |[test, a, b]| spliced(test, a, b))?;
         if let (Some(_), Some(taken)) = (&result.gaps, test.array.values()) {
             let branch = |cell: usize| if taken[cell] != 0.0 { &then } else { &otherwise };

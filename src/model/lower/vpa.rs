@@ -73,8 +73,22 @@ impl<'g> Lower<'g> {
             self,
             fleet_catch.as_ref().unwrap_or(catch),
             &[&by_year[..], std::slice::from_ref(&tuned_ages)].concat(),
-            true,
+            false,
         )?;
+        let caught = |k: usize, a: usize| {
+            (k * rows.len()..(k + 1) * rows.len()).filter(|i| catches[i * tuned + a] > 0.0).count()
+        };
+        let usable = |a: usize| {
+            let mut years = (0..cells(&fleets)).map(|k| caught(k, a)).filter(|&years| years > 0).peekable();
+            years.peek().is_some() && years.all(|years| years == rows.len())
+        };
+        if let Some(a) = (0..tuned).find(|&a| !usable(a)) {
+            let message = format!(
+                "at age {}, some series must have a catch in every tuning year and the last, and the others in none",
+                age.coords[a]
+            );
+            return self.fail(Code::BadCell, &fleet_catch.as_ref().unwrap_or(catch).span, message);
+        }
         for k in 0..cells(&fleets) {
             let mut series = Series { effort: Array1::zeros(years), share: Array2::zeros((years, ages)) };
             for (i, &y) in (k * rows.len()..).zip(&rows) {

@@ -194,6 +194,12 @@ impl<'a> Futures<'a> {
                     .to_owned(),
             );
         }
+        let barren =
+            |recruits: &Recruits| runs[0].watched[recruits.amounts][self.future.past..].iter().all(|&x| x == 0.0);
+        if self.future.recruits.iter().any(barren) {
+            warnings
+                .push("the last step has no recruits, so nor has the future; `--assume` can give it some".to_owned());
+        }
         let impossible = runs.iter().filter(|run| self.is_impossible(run)).count();
         if impossible > 0 {
             warnings.push(format!(
