@@ -64,6 +64,8 @@ def inspect(page: Page, report: Path) -> Findings:
         found.faults += [f"{name}: {fault}" for fault in faults_of(figure)]
     if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
         found.faults.append("the page is wider than the window")
+    if page.locator(".table").evaluate_all("all => all.some(own => own.scrollWidth > own.clientWidth)"):
+        found.faults.append("a table is wider than the page")
     found.scripts, found.text = page.locator("script").count(), page.inner_text("body")
     return found
 

@@ -20,6 +20,7 @@ use serde::de::DeserializeOwned;
 
 pub use self::chart::short_number;
 use self::document::{Chapter, Page, Section};
+use super::text::counted;
 use super::{Report, saved};
 use crate::data::CsvWriter;
 use crate::diagnostic::{Code, Diagnostic};
@@ -32,7 +33,7 @@ use crate::study::sample::Posterior;
 pub const PAGE: &str = "report.html";
 const INDEX: &str = "figures/index.csv";
 /// Of each result's warnings, at the top of the page.
-const MOST_WARNINGS: usize = 12;
+const MOST_WARNINGS: usize = 8;
 
 type Reader = fn(&Path, &'static str) -> Result<Account, String>;
 
@@ -110,7 +111,7 @@ fn read<T: Shown>(path: &Path, command: &'static str) -> Result<Account, String>
         sound: own.converged(),
         verdict: own.verdict(),
         warnings: own.warnings(),
-        sections: own.sections(),
+        sections: own.sections().into_iter().chain([all_warnings(&own.warnings())]).collect(),
         fit: own.fit().cloned(),
         origin: Some(Origin {
             sqm: saved.sqm,
@@ -118,6 +119,12 @@ fn read<T: Shown>(path: &Path, command: &'static str) -> Result<Account, String>
             spec: saved.spec.into_iter().map(|file| file.1).collect(),
         }),
     })
+}
+
+/// Empty if the top of the page has room for them.
+fn all_warnings(warnings: &[String]) -> Section {
+    let rows = warnings.iter().filter(|_| warnings.len() > MOST_WARNINGS).map(|own| vec![own.replace('`', "")]);
+    Section::new("Warnings").appendix("All the warnings", &["Warning"], rows)
 }
 
 /// A result that cannot be read does not keep the others from being shown.
@@ -181,7 +188,7 @@ fn page(mut accounts: Vec<Account>) -> Page {
     let fit = main.and_then(|k| accounts[k].fit.clone());
     let several = accounts.len() > 1;
     let verdicts = accounts.iter().map(|own| {
-        let is_plain = !several && own.command == "fit" && own.heading == "Fit";
+        let is_plain = !several && ["Fit", "Evaluation"].contains(&own.heading.as_str());
         (own.sound, if is_plain { own.verdict.clone() } else { format!("{}: {}", own.heading, own.verdict) })
     });
     let mut page = Page {
@@ -197,11 +204,12 @@ fn page(mut accounts: Vec<Account>) -> Page {
             .map(|own| Chapter { title: own.heading.clone(), sections: std::mem::take(&mut own.sections) }),
     );
     if let (Some(k), Some(fit)) = (main, &fit) {
-        if !matches!(accounts[k].command, "fit" | "run") {
+        let is_bare = matches!(accounts[k].command, "fit" | "run");
+        if !is_bare {
             page.verdicts.push((fit.converged(), format!("{}: {}", fit.heading(), fit.verdict())));
             page.chapters.push(Chapter { title: fit.heading(), sections: fit.sections() });
         }
-        page.summary = fit::summary(fit, several || accounts[k].command != "fit");
+        page.summary = fit::summary(fit, several || !is_bare);
         page.chapters.push(model::chapter(fit, &accounts));
     }
     page
@@ -211,7 +219,9 @@ fn page(mut accounts: Vec<Account>) -> Page {
 fn attention(accounts: &[Account], main: Option<usize>) -> Vec<String> {
     let (mut seen, mut all) = (Vec::<String>::new(), Vec::new());
     for (k, own) in accounts.iter().enumerate() {
-        let mut notes = own.warnings.clone();
+        let mut notes: Vec<String> = own.warnings.iter().take(MOST_WARNINGS).cloned().collect();
+        let more = own.warnings.len() - notes.len();
+        notes.extend((more > 0).then(|| format!("{} under {}", counted(more, "more warning"), own.heading)));
         if let Some(fit) = own.fit.as_ref().filter(|_| Some(k) == main) {
             let unsaid =
                 fit.warnings.iter().filter(|warning| !own.warnings.iter().any(|said| said.ends_with(*warning)));
@@ -219,10 +229,7 @@ fn attention(accounts: &[Account], main: Option<usize>) -> Vec<String> {
         }
         notes.retain(|note| !seen.contains(note));
         seen.extend(notes.iter().cloned());
-        if notes.len() > MOST_WARNINGS {
-            let rest = notes.split_off(MOST_WARNINGS);
-            notes.push(format!("{} more warnings were printed by `sqm {}`", rest.len(), own.command));
-        }
+
         notes.extend(main.and_then(|main| mismatch(own, &accounts[main])));
         all.extend(notes.into_iter().map(|note| match accounts.len() {
             1 => sentence(&note),

@@ -13,6 +13,7 @@ use crate::study::rivals::{Comparison, Rival, Rule, Score, Selection, model_name
 
 const MOST_OVERLAID: usize = 12;
 const MOST_ROWS: usize = 30;
+const COLUMNS: usize = 5;
 const MOST_NUMBERS: usize = 8;
 
 impl Shown for Comparison {
@@ -95,9 +96,8 @@ fn overlay(fits: &[(&Rival, &Fit)], own: &Quantity, along: &[&str], titles: Titl
 }
 
 fn ranking(all: &Comparison) -> Section {
-    let (headings, values) = all.shown_columns();
     let several = all.models.iter().any(|own| own.standing.is_some_and(|own| own.set > 1));
-    let rows = all.models.iter().zip(values).map(|(own, values)| {
+    let rows = all.models.iter().map(|own| {
         let [set, rank, delta] = own.standing.map_or_else(Default::default, |it| {
             [
                 if several { it.set.to_string() } else { String::new() },
@@ -107,16 +107,30 @@ fn ranking(all: &Comparison) -> Section {
         });
         let score = own.fit.as_ref().map_or_else(|_| Default::default(), |fit| scores(&Score::of(fit)));
         let converged = own.fit.as_ref().map_or("failed", |fit| if fit.converged() { "yes" } else { "NO" });
-        let cells =
-            [own.name().replace(',', ", "), set, rank].into_iter().chain(score).chain([delta, converged.to_owned()]);
-        cells.chain(values.into_iter().map(figure)).collect()
+        [own.name().replace(',', ", "), set, rank]
+            .into_iter()
+            .chain(score)
+            .chain([delta, converged.to_owned()])
+            .collect()
     });
-    let header = ["Model", "Set", "Rank", "Objective", "Parameters", "AIC", "ΔAIC", "Converged"].map(str::to_owned);
+    let header = ["Model", "Set", "Rank", "Objective", "Parameters", "AIC", "ΔAIC", "Converged"];
     let apart = all.models.iter().filter_map(|own| Some(vec![own.name(), own.apart.clone()?.replace('`', "")]));
-    Section::new("Ranking")
+    let ranked = Section::new("Ranking")
         .text(if several { "The models fall into sets, and AIC compares them only within one." } else { "" })
-        .table("Models, the best first", &[&header[..], &headings].concat(), rows)
-        .table("Not ranked with the first set", &["Model", "Reason"], apart)
+        .table("Models, the best first", &header, rows)
+        .table("Not ranked with the first set", &["Model", "Reason"], apart);
+    // Only a few columns fit across a page.
+    let (headings, values) = all.shown_columns();
+    (0..headings.len().min(4 * COLUMNS)).step_by(COLUMNS).fold(ranked, |section, first| {
+        let columns = first..headings.len().min(first + COLUMNS);
+        let rows = all.models.iter().zip(&values).map(|(own, values)| {
+            [own.name().replace(',', ", ")]
+                .into_iter()
+                .chain(values[columns.clone()].iter().map(|&x| figure(x)))
+                .collect()
+        });
+        section.table("Estimates by model", &[&["Model".to_owned()], &headings[columns.clone()]].concat(), rows)
+    })
 }
 
 fn scores(own: &Score) -> [String; 3] {

@@ -112,7 +112,9 @@ impl Scale {
         let apart = |a: &(f64, String), b: &(f64, String)| {
             (self.share(b.0) - self.share(a.0)) * length >= (needs(&a.1) + needs(&b.1)) / 2.0
         };
-        let every = |step: usize| all.iter().step_by(step).cloned().collect::<Vec<_>>();
+        // Where ticks must be left out, one at 0 stays.
+        let zero = all.iter().position(|tick| tick.0 == 0.0).unwrap_or(0);
+        let every = |step: usize| all.iter().skip(zero % step).step_by(step).cloned().collect::<Vec<_>>();
         let spaced = (1..=all.len()).map(every).find(|ticks| ticks.windows(2).all(|pair| apart(&pair[0], &pair[1])));
         self.ticks = spaced.unwrap_or_default();
         self
@@ -169,7 +171,7 @@ pub fn short_number(x: f64, digits: usize) -> String {
     match rounded.abs() {
         size if size.is_nan() => String::new(),
         0.0 => "0".to_owned(),
-        size if size.is_infinite() || !(1e-4..1e9).contains(&size) => format!("{rounded:e}"),
+        size if size.is_infinite() || !(1e-5..1e9).contains(&size) => format!("{rounded:e}"),
         size if size >= 1e4 && size.fract() == 0.0 => {
             let mut text = rounded.to_string();
             let figures = text.trim_start_matches('-').len();

@@ -184,7 +184,7 @@ pub fn parts(data: &Data, x: &Key, rows: &[usize], factor: impl Fn(usize) -> f64
         points.truncate(last);
         points.drain(..points.iter().position(|point| point.y != 0.0).unwrap_or(0).saturating_sub(1));
         let name = format!("{} {}{}", parts.axis.name, values[k], if end > k + 1 { " and after" } else { "" });
-        Series::new(name, if count <= 3 { Mark::Line } else { Mark::Thin }, Colour::nth(k, count), points)
+        Series::new(name, if count <= 6 { Mark::Line } else { Mark::Thin }, Colour::nth(k, count), points)
     };
     (0..count).map(line).collect()
 }

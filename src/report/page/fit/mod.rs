@@ -64,7 +64,8 @@ impl Shown for Fit {
             Section::new("Selectivity and growth").figures(curves),
         ];
         all.extend(self.observations.iter().map(|own| observations::section(own, titles)));
-        all.extend([parameters::section(self), objective(self)]);
+        all.push(parameters::section(self));
+        all.extend((!self.components.is_empty()).then(|| objective(self)));
         all
     }
 
