@@ -98,7 +98,8 @@ fn a_number_in_the_spec_is_profiled_as_if_each_value_were_set() {
     let found = folder.json(&words("profile model.sqm --over noise=0.1,0.3"));
     let set = |value: &str| number(&folder.json(&["fit", "model.sqm", "--set", value])["objective"]);
     assert_near("objective", &each(&found["profiles"][0], "/objective"), &[set("noise=0.1"), set("noise=0.3")], 1e-8);
-    assert_eq!((&found["profiles"][0]["lower_end"], &found["better"]), (&"bound".into(), &Value::Null));
+    assert_eq!((&found["profiles"][0]["lower_end"], &found["better"]), (&"open".into(), &Value::Null));
+    assert_says(&folder, "profile model.sqm --over noise", 0, "widen that with `--over noise=FROM:TO`");
 }
 
 #[test]
@@ -136,6 +137,12 @@ fn an_interval_that_the_data_do_not_close_is_left_open() {
     let found = &folder.json(&words("profile model.sqm"))["profiles"][0];
     assert_close("lower", &[number(&found["lower"])], &[1.0 / (0.5 + Z / 2f64.sqrt())], 1e-5);
     assert_eq!((&found["upper"], &found["upper_end"]), (&Value::Null, &"open".into()));
+}
+
+#[test]
+fn an_interval_stops_at_a_bound() {
+    let found = &Folder::with_spec(LINE).json(&words("profile model.sqm --over b --set b.upper=2.1"))["profiles"][0];
+    assert_eq!((number(&found["upper"]), &found["upper_end"]), (2.1, &"bound".into()));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::data::CsvWriter;
 use crate::report::Report;
 use crate::report::fit::{Tidy, json_layout, json_values, shown_rows};
 use crate::report::text::{counted, number, paragraphs, table};
-use crate::study::diagnose::{Performance, Recovery, Simulation, SimulationTest};
+use crate::study::diagnose::{Drawn, Performance, Recovery, Simulation, SimulationTest};
 use crate::study::fit::ParameterKind;
 
 type Measure = (&'static str, fn(&Performance) -> f64);
@@ -42,8 +42,11 @@ impl SimulationTest {
         let rows = |own: &Recovery| {
             shown_rows(&own.name, &own.layout, |i| {
                 let cell = &own.cells[i];
-                let few =
-                    if cell.intervals < self.converged { format!("of {}", cell.intervals) } else { String::new() };
+                let few = if (1..self.converged).contains(&cell.intervals) {
+                    format!("of {}", cell.intervals)
+                } else {
+                    String::new()
+                };
                 let shares = [cell.relative_bias, cell.relative_error[1], cell.coverage].map(percent);
                 [number(cell.truth), number(cell.bias), number(cell.rmse)]
                     .into_iter()
@@ -109,6 +112,18 @@ impl SimulationTest {
     }
 }
 
+impl Simulation {
+    /// The observation, its likelihood, its rows, and their table and column.
+    pub fn drawn_rows(&self) -> Vec<Vec<String>> {
+        let row = |own: &Drawn| {
+            [&own.observation, &own.likelihood, &own.rows.to_string(), &own.table, &own.column]
+                .map(String::clone)
+                .to_vec()
+        };
+        self.drawn.iter().map(row).collect()
+    }
+}
+
 impl Report for Simulation {
     fn text(&self) -> String {
         let sets = counted(self.test.as_ref().map_or(self.folders.len(), |test| test.runs), "set");
@@ -118,18 +133,9 @@ impl Report for Simulation {
             true => ", with the random effects kept",
             false => "",
         };
-        let drawn = self.drawn.iter().map(|own| {
-            vec![
-                own.observation.clone(),
-                own.likelihood.clone(),
-                own.rows.to_string(),
-                own.table.clone(),
-                own.column.clone(),
-            ]
-        });
         paragraphs([
             heading(&self.fit, format!("{sets} of data simulated from {truth}{effects}")),
-            table(&["Observation", "likelihood", "rows", "table", "column"], &drawn.collect::<Vec<_>>()),
+            table(&["Observation", "likelihood", "rows", "table", "column"], &self.drawn_rows()),
             self.test.as_ref().map(SimulationTest::text).unwrap_or_default(),
         ])
     }

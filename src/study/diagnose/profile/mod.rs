@@ -102,7 +102,7 @@ pub fn profile(
             _ => profile.surface = Some(holder.subject.surface(least, points(&found[k].asked))),
         }
     }
-    let notes = notes(&profile);
+    let notes = notes(&profile, &subjects);
     profile.warnings.extend(notes);
     Ok(profile)
 }
@@ -177,12 +177,15 @@ fn curve(holder: &Holder, fit: &Fit, found: &Found, least: f64, end: f64) -> Cur
     let target = &holder.subject.targets[0];
     let mut all = [points(&found.walked), points(&found.asked), vec![holder.best.point.clone()]].concat();
     all.sort_by(|a, b| a.values[0].total_cmp(&b.values[0]));
-    let ((estimate, std_error), interval) = (target.estimate(fit), walk::interval(&all, least, end, target.bounds));
+    // The range of a number that was freed is no bound of the modeller's.
+    let bounds = if holder.subject.freed { [f64::NAN; 2] } else { target.bounds };
+    let ((estimate, std_error), interval) = (target.estimate(fit), walk::interval(&all, least, end, bounds));
     let shown = if target.values.is_empty() { all } else { points(&found.asked) };
     Curve { name: target.name.clone(), estimate, std_error, interval, surface: holder.subject.surface(least, shown) }
 }
 
-fn notes(profile: &Profile) -> Vec<String> {
+/// `subjects` start with those of the curves.
+fn notes(profile: &Profile, subjects: &[Subject]) -> Vec<String> {
     let mut all = Vec::new();
     if let Some(better) = &profile.better {
         all.push(format!(
@@ -191,15 +194,17 @@ fn notes(profile: &Profile) -> Vec<String> {
             better.objective, profile.fit.objective
         ));
     }
-    for curve in &profile.curves {
+    for (curve, subject) in profile.curves.iter().zip(subjects) {
+        let name = &curve.name;
         for (end, side) in curve.interval.iter().zip(["lower", "upper"]) {
             all.extend(match end {
                 End::At(_) => None,
-                End::Bound(_) => {
-                    Some(format!("the {side} end of the interval of `{}` is only where its range ends", curve.name))
-                }
+                End::Beyond(_) if subject.freed => Some(format!(
+                    "the {side} end of the interval of `{name}` lies beyond the range tried; widen that with `--over {name}=FROM:TO`"
+                )),
+                End::Bound(_) => Some(format!("the interval of `{name}` reaches its {side} bound")),
                 End::Beyond(_) => {
-                    Some(format!("the interval of `{}` has no {side} end, as far as the profile went", curve.name))
+                    Some(format!("the interval of `{name}` has no {side} end, as far as the profile went"))
                 }
             });
         }
