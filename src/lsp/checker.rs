@@ -24,6 +24,9 @@ type Shown = Mutex<HashMap<String, (String, Vec<Value>)>>;
 /// The open files, and the one that changed. None means that any may have.
 type Job = (Documents, Option<String>);
 
+/// Shows diagnostics at a URI, whose document is None once it is closed.
+type Publish<'a> = dyn Fn(&str, Option<&Document>, Vec<Value>) + 'a;
+
 pub struct Checker {
     jobs: Sender<Job>,
     shown: Arc<Shown>,
@@ -60,7 +63,7 @@ impl Checker {
     }
 }
 
-fn work(queue: &Receiver<Job>, publish: &dyn Fn(&str, Option<&Document>, Vec<Value>)) {
+fn work(queue: &Receiver<Job>, publish: &Publish) {
     while let Ok((mut documents, first)) = queue.recv() {
         let mut changed = vec![first];
         while let Ok((newer, uri)) = queue.recv_timeout(PAUSE) {
