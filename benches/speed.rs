@@ -1,6 +1,6 @@
 //! Measures sqm beside TMB, and against itself, and prints Markdown tables. docs/performance.md gives the method.
 //!
-//! `cargo bench` runs every part, and `cargo bench -- whiting hoki threads` those named.
+//! `cargo bench --bench speed` runs every part, and `cargo bench --bench speed -- whiting threads` those named.
 
 mod parts {
     pub mod cases;

@@ -12,7 +12,7 @@ use super::laplace::{Laplace, Mode, Plan};
 use super::matrix::dot;
 use super::search::stream;
 use super::surface::Region;
-use super::{Evaluation, Failure, Point, Problem};
+use super::{Evaluation, Failure, Point, Problem, Scale};
 use crate::graph::{Circular, Machine, NodeId, Plain, Program};
 
 /// With more elements than this, a gradient is checked along random directions, not element by element.
@@ -70,6 +70,25 @@ impl Fitter {
     pub(super) fn region(&self) -> Region {
         let (lower, upper) = self.bounds.iter().copied().unzip();
         Region { lower, upper }
+    }
+
+    /// A standard deviation of random effects can have its optimum at 0, and a correlation at -1 or 1, where their
+    /// density is not defined. Such a bound is moved in by a small share of the way to the start.
+    pub(super) fn usable_region(&self) -> Region {
+        let mut region = self.region();
+        let natural = self.problem.parameters.iter().enumerate().filter(|own| own.1.scale == Scale::Natural);
+        for (i, parameter) in natural.filter(|_| !self.problem.random_starts.is_empty()) {
+            for bound in [&mut region.lower[i], &mut region.upper[i]] {
+                if [0.0, 1.0].contains(&bound.abs()) {
+                    let mut point = self.start();
+                    point.fixed[i] = *bound;
+                    if !self.values(&[point])[0].objective.is_finite() {
+                        *bound += 1e-5 * (parameter.start - *bound);
+                    }
+                }
+            }
+        }
+        region
     }
 
     pub(super) fn to_search(&self, x: &[f64]) -> Vec<f64> {

@@ -8,7 +8,7 @@ use super::surface::{Position, Region, Surface};
 /// A parameter is flat if a move of its whole width changes the objective by less than about this.
 const FLAT: f64 = 1e-7;
 /// Below this it is tested for a minimum by moving it.
-const WEAK: f64 = 1e-2;
+pub const WEAK: f64 = 1e-2;
 /// Negative curvature smaller than this, as a share of the diagonal, is taken for none.
 const NEGLIGIBLE: f64 = 1e-5;
 
@@ -73,7 +73,7 @@ pub fn identify(
         }
     }
     // A Hessian by differences has fewer good digits.
-    let most_inflation = if surface.is_marginal() { 1e6 } else { 1e8 };
+    let most_inflation: f64 = if surface.is_marginal() { 1e6 } else { 1e8 };
     let scale: Vec<f64> = diagonal.iter().map(|own| own.abs()).collect();
     let mut free: Vec<bool> = status.iter().map(|&status| status == Status::Free).collect();
     let (mut dropped, mut saddle) = (Vec::new(), false);
@@ -89,11 +89,19 @@ pub fn identify(
             }
         }
     };
+    // What one standard deviation of a parameter does to the slopes of the free ones.
+    let pull = |k: usize| -> Vec<f64> {
+        let all = hessian.times(&unit(n, k, -scale[k].sqrt().recip()));
+        all.into_iter().zip(&free).map(|(own, &free)| if free { own } else { 0.0 }).collect()
+    };
+    // A search can slide along a flat ridge until it meets a bound, which then holds nothing back.
+    let slack = if surface.is_marginal() { 1e-2 } else { most_inflation.recip() };
+    let on_bound = (0..n).filter(|&i| matches!(status[i], Status::AtLower | Status::AtUpper));
+    let unpressed = on_bound.filter(|&i| at.gradient[i].abs() < 1e-6 * scale[i].sqrt());
+    dropped.extend(unpressed.filter(|&k| factor.inverse_form(&pull(k)) > 1.0 - slack));
     for k in dropped {
         // Moving the dropped parameter, with the free ones following so as to undo its effect.
-        let mut pull = hessian.times(&unit(n, k, -scale[k].sqrt().recip()));
-        (0..n).filter(|&i| !free[i]).for_each(|i| pull[i] = 0.0);
-        let mut direction = factor.solve(&pull);
+        let mut direction = factor.solve(&pull(k));
         direction[k] = scale[k].sqrt().recip();
         let mut set: Vec<usize> = (0..n).filter(|&i| direction[i].abs() * scale[i].sqrt() > 0.02).collect();
         set.iter().for_each(|&i| status[i] = Status::NotIdentified);

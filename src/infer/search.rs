@@ -46,7 +46,7 @@ impl Fitter {
     /// Fails only if the objective cannot be evaluated at the start. Runs on the ambient rayon pool.
     pub fn fit(&self, search: &Search) -> Result<Optimum, Failure> {
         let (parameters, from) = (&self.problem().parameters, search.from.clone().unwrap_or_else(|| self.start()));
-        let (start, mut region) = (self.to_search(&from.fixed), self.region());
+        let (start, mut region) = (self.to_search(&from.fixed), self.usable_region());
         search.held.iter().for_each(|&i| region.hold(i, start[i]));
         let stepwise: Vec<usize> = (0..start.len()).filter(|&i| parameters[i].stepwise && !region.is_held(i)).collect();
         let starts = search.starts.unwrap_or(if stepwise.is_empty() { 1 } else { STARTS }).max(1);

@@ -5,6 +5,9 @@ use super::laplace::{Laplace, Mode};
 use super::matrix::{Pattern, Symmetric};
 use super::{Failure, Fitter, Parameter, Point};
 
+/// The most that forward differences can be out by, as a share of the diagonal.
+const ONE_SIDED_ERROR: f64 = 2e-4;
+
 /// A point with a finite value and gradient.
 #[derive(Clone)]
 pub struct Position {
@@ -196,8 +199,20 @@ impl<'a> Surface<'a> {
         curvature
     }
 
-    /// Forward differences of the exact gradient, over 1e-4 of a standard deviation once that is known.
+    /// Forward differences of the exact gradient, or central ones where their error could hide a singular direction.
     fn differences(&mut self, at: &Position, region: &Region) -> Curvature {
+        let mut curvature = self.one_sided(at, region, 1.0);
+        let free = |i| !region.is_pressed(at, i);
+        if self.diagonal.is_some() && !curvature.hessian.is_clear_of_singular(free, ONE_SIDED_ERROR) {
+            let backward = self.one_sided(at, region, -1.0).hessian.values;
+            curvature.hessian.values.iter_mut().zip(backward).for_each(|(own, other)| *own = (*own + other) / 2.0);
+        }
+        self.diagonal = Some(curvature.hessian.diagonal());
+        curvature
+    }
+
+    /// Steps are 1e-4 of a standard deviation once that is known, and to the given side where the bounds allow.
+    fn one_sided(&self, at: &Position, region: &Region, side: f64) -> Curvature {
         let (n, widths, mode) = (at.z.len(), self.widths(&at.z), self.mode());
         let size = |j: usize| match &self.diagonal {
             Some(diagonal) => (1e-4 / diagonal[j].abs().sqrt()).min(2e-5 * widths[j]),
@@ -205,7 +220,7 @@ impl<'a> Surface<'a> {
         };
         let column = |surface: &mut Surface, j: usize| {
             let inside = |step: &f64| !region.is_held(j) && region.clamp(j, at.z[j] + step) == at.z[j] + step;
-            let found = [size(j), -size(j)].into_iter().filter(inside).find_map(|step| {
+            let found = [side * size(j), -side * size(j)].into_iter().filter(inside).find_map(|step| {
                 let mut z = at.z.clone();
                 z[j] += step;
                 surface.probe(z, region)
@@ -224,7 +239,6 @@ impl<'a> Surface<'a> {
         });
         let (columns, movement): (Vec<_>, Vec<_>) = both.into_iter().unzip();
         let hessian = Symmetric::from_fn(&Pattern::dense(n), |i, j| (columns[i][j] + columns[j][i]) / 2.0);
-        self.diagonal = Some(hessian.diagonal());
         Curvature { hessian, movement }
     }
 }

@@ -276,6 +276,73 @@ fn a_mode_that_merges_with_a_saddle_is_reported() {
     assert_eq!((optimum.converged, optimum.degenerate), (false, vec![1]));
 }
 
+const SEVEN: [f64; 7] = [10.1, 9.8, 14.2, 10.3, 9.9, 7.1, 10.0];
+
+/// Their variance about their mean of 10.2, with divisor 7.
+const SEVEN_VARIANCE: f64 = 25.92 / 7.0;
+
+#[test]
+fn a_maximum_on_a_bound_is_left() {
+    for start in [0.0, 1.0, 5.0] {
+        let added = fitter(vec![within(start, 0.0, 5.0)], 0, |s, _| {
+            (normal_density(s.constant(SEVEN.to_vec()) - 10.2, (s.square() + 2.25).sqrt()), s)
+        });
+        let scaled = fitter(vec![within(start, 0.0, 5.0)], 7, |s, z| {
+            let residual = s.constant(SEVEN.to_vec()) - 10.2 - s * z;
+            (normal_density(residual, s.number(1.5)) + normal_density(z, s.number(1.0)), s)
+        });
+        for fitter in [added, scaled] {
+            assert_close(&fit(&fitter).at.point.fixed, &[(SEVEN_VARIANCE - 2.25).sqrt()], 1e-6);
+        }
+    }
+}
+
+/// A mean, the standard deviation of one effect for each row, and that of the rows.
+fn seven_with_effects(effects: Parameter, rows: Parameter) -> Fitter {
+    fitter(vec![free(5.0), effects, rows], 7, |x, u| {
+        let objective =
+            normal_density(x.constant(SEVEN.to_vec()) - at(x, 0) - u, at(x, 2)) + normal_density(u, at(x, 1));
+        (objective, at(x, 1).square() + at(x, 2).square())
+    })
+}
+
+#[test]
+fn effects_that_are_not_needed_have_their_spread_on_its_bound() {
+    for start in [0.3, 1.0, 2.0, 9.0] {
+        let optimum = fit(&seven_with_effects(within(start, 0.0, 10.0), within(4.0, 4.0, 4.0)));
+        assert_eq!(optimum.status[..2], [Status::Free, Status::AtLower], "{start}");
+        assert_close(&[optimum.at.point.fixed[0], optimum.fixed_errors[0]], &[10.2, 4.0 / 7f64.sqrt()], 1e-6);
+    }
+}
+
+#[test]
+fn two_spreads_that_only_add_up_are_confounded() {
+    for (first, second) in [(0.5, 1.0), (1.0, 1.0), (2.0, 0.7), (3.0, 4.0)] {
+        let optimum = fit(&seven_with_effects(within(first, 0.01, 10.0), within(second, 0.01, 10.0)));
+        assert_eq!(optimum.confounded, [[1, 2]], "{optimum:?}");
+        assert_close(&optimum.at.derived, &[SEVEN_VARIANCE], 1e-6);
+    }
+}
+
+#[test]
+fn two_factors_that_only_multiply_are_confounded() {
+    for (first, second) in [(0.5, 1.0), (1.0, 1.0), (20.0, 0.7), (3.0, 40.0)] {
+        let fitter = fitter(vec![free(first), free(second)], 0, |x, _| {
+            (normal_density(x.constant(SEVEN.to_vec()) - at(x, 0) * at(x, 1), x.number(4.0)), x)
+        });
+        assert_eq!(fit(&fitter).confounded, [[0, 1]]);
+    }
+}
+
+#[test]
+fn a_start_far_out_on_a_plateau_finds_the_optimum() {
+    for start in [1e-12, 1e-30, 1e-100] {
+        let fitter =
+            fitter(vec![positive(start)], 0, |a, _| (normal_density(a.constant(SEVEN.to_vec()) - a, a.number(1.0)), a));
+        assert_close(&fit(&fitter).at.point.fixed, &[10.2], 1e-8);
+    }
+}
+
 #[test]
 fn a_fit_leaves_a_mode_that_has_become_the_higher_of_two() {
     // The start tilts a double well to the right, and the optimum to the left.

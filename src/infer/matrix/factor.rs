@@ -44,6 +44,13 @@ impl Symmetric {
         let factor = Factor { pattern: self.pattern.clone(), l };
         Some(factor).filter(|factor| factor.pivots().all(f64::is_finite))
     }
+
+    /// Whether the `free` rows and columns stay positive definite with a share taken off their diagonal. If not, errors
+    /// of that share could hide a direction in which the matrix is singular.
+    pub fn is_clear_of_singular(&self, free: impl Fn(usize) -> bool, share: f64) -> bool {
+        let diagonal = self.diagonal();
+        self.factor(free, |i| -share * diagonal[i]).is_some()
+    }
 }
 
 impl Factor {

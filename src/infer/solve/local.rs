@@ -3,14 +3,17 @@
 use argmin::core::TerminationReason;
 
 use super::newton::{LEAST_DAMPING, Newton};
+use super::plateau::lower_ground;
 use super::quasi_newton::QuasiNewton;
 use super::walls::Walls;
 use super::{Bounded, run};
 use crate::infer::Failure;
-use crate::infer::identify::way_down;
+use crate::infer::identify::{WEAK, way_down};
 use crate::infer::surface::{Curvature, Position, Region, Surface};
 
 const MOST_CELLS: usize = 60;
+/// How often a fit may come to rest, and then find a way further down.
+const MOST_SADDLES: usize = 6;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Effort {
@@ -135,12 +138,33 @@ impl Descent<'_, '_> {
                 continue;
             }
             saddles += 1;
-            if self.out_of_iterations || saddles > 3 || !self.leave_saddle(&curvature, &stiffness, &cell) {
+            let may_leave = !self.out_of_iterations && saddles <= MOST_SADDLES;
+            if !(may_leave
+                && (self.leave_saddle(&curvature, &stiffness, &cell) || self.leave_plateau(&curvature, &cell)))
+            {
                 return Some(curvature);
             }
         }
         self.out_of_iterations = true;
         None
+    }
+
+    /// Moves each parameter whose slope and curvature say nothing, if it finds lower ground. False if none does.
+    fn leave_plateau(&mut self, curvature: &Curvature, cell: &Region) -> bool {
+        let (before, diagonal) = (self.at.value, curvature.hessian.diagonal());
+        for (i, width) in self.surface.widths(&self.at.z).into_iter().enumerate() {
+            let (z, slope, bend) = (self.at.z[i], self.at.gradient[i].abs() * width, diagonal[i] * width * width);
+            let on_bound = z <= cell.lower[i] || z >= cell.upper[i];
+            if slope < WEAK && (on_bound || bend < WEAK) && !cell.is_held(i) {
+                let lower =
+                    [width, -width].into_iter().find_map(|step| lower_ground(self.surface, &self.at, cell, i, step));
+                if let Some(lower) = lower {
+                    self.surface.accept();
+                    self.at = lower;
+                }
+            }
+        }
+        self.at.value < before
     }
 
     /// Steps along a direction of negative curvature. False if there is none, or it leads no lower.

@@ -2,6 +2,7 @@
 
 mod local;
 mod newton;
+mod plateau;
 mod quasi_newton;
 mod walls;
 

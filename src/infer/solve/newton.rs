@@ -21,11 +21,13 @@ pub struct Newton {
     drift: f64,
     /// Steps running whose gain was lost in rounding.
     idle: usize,
+    /// It has taken the Hessian again at the very end.
+    retaken: bool,
 }
 
 impl Newton {
     pub fn new(damping: f64) -> Newton {
-        Newton { curvature: None, damping, drift: 0.0, idle: 0 }
+        Newton { curvature: None, damping, drift: 0.0, idle: 0, retaken: false }
     }
 
     fn step(&mut self, surface: &mut Surface, region: &Region, at: &Position) -> Move {
@@ -40,7 +42,13 @@ impl Newton {
                 let step: Vec<f64> = z.iter().zip(&at.z).map(|(to, from)| to - from).collect();
                 let promised = -dot(&step, &at.gradient) - dot(&step, &hessian.times(&step)) / 2.0;
                 if promised.abs() < TOLERANCE || self.idle > 5 {
-                    return Err(TerminationReason::SolverConverged);
+                    // A curved ridge is flat only on its crest, so a Hessian from nearby can miss it.
+                    let (free, moved) = (|i| !region.is_pressed(at, i), (2.0 * self.drift).sqrt());
+                    if self.retaken || moved == 0.0 || hessian.is_clear_of_singular(free, 2.0 * moved) {
+                        return Err(TerminationReason::SolverConverged);
+                    }
+                    (self.retaken, self.drift) = (true, f64::INFINITY);
+                    return Ok(at.clone());
                 }
                 let value = if promised > 0.0 { surface.value(&z) } else { f64::INFINITY };
                 let ratio = (at.value - value + noise) / (promised + noise);
