@@ -40,7 +40,7 @@ pub struct Distribution {
 pub const COMPOSITION: &str = "over?, rescale?, below?, above?";
 
 pub const COMPOSITION_HELP: &str = "`over = age` makes any likelihood one of proportions: `expected` is divided by its sum \
-along that axis, or over several together, as in `over = (sex, age)`. `rescale = true` does the same to the observed values. Where the rows stop short of the last such axis, `below` \
+along that axis, or over several together, as in `over = (sex, age)`. `rescale = true` does the same to the observed values. Where the rows stop short of the last such axis of numbers, `below` \
 and `above` say whether to `drop` or `pool` what is expected beyond them. `q` multiplies `expected`. `q`, `sd` and \
 `sigma` may be `solved` in closed form where noted, or `solved(by = axis)`.";
 

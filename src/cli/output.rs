@@ -66,12 +66,21 @@ impl Output {
             Ok(saved) => saved,
             Err(found) => return self.diagnostics(&found),
         };
-        let (result, files) = (&saved.result, || [saved.result.tables(), vec![saved.file()]].concat());
+        let result = &saved.result;
+        let files = folder.map(|folder| (folder, [result.tables(), vec![saved.file()]].concat()));
+        let stale: Vec<_> = files
+            .iter()
+            .flat_map(|(folder, files)| {
+                let absent = result.occasional_tables().iter().filter(|&&name| files.iter().all(|file| file.0 != name));
+                absent.map(|name| folder.join(name))
+            })
+            .collect();
         let shown = if self.json { format!("{}\n", result.json()) } else { result.text() };
-        match self.deliver(&shown, &result.warnings(), folder.map(|folder| (folder, files()))) {
-            Finished::Done if !result.converged() => Finished::NotConverged,
-            finished => finished,
+        if self.deliver(&shown, &result.warnings(), files) == Finished::Wrong {
+            return Finished::Wrong;
         }
+        stale.into_iter().for_each(|file| _ = std::fs::remove_file(file));
+        if result.converged() { Finished::Done } else { Finished::NotConverged }
     }
 
     /// The result is shown even if it cannot be saved.

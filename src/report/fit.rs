@@ -185,12 +185,16 @@ impl Report for Fit {
             }
             (own.name.clone(), entry)
         };
-        let quantities = self.parameters.iter().map(|own| &own.values).chain(&self.derived).chain(&self.curves);
+        let shown = || self.derived.iter().chain(&self.curves);
+        // An estimate under `@derived` can cover more cells than its parameter does.
+        let key = |own: &Quantity| match shown().any(|other| other.name == own.name && other.layout != own.layout) {
+            true => format!("parameters.{}", own.name),
+            false => own.name.clone(),
+        };
         let layouts = || {
-            quantities
-                .clone()
-                .map(|own| (&own.name, &own.layout))
-                .chain(self.observations.iter().map(|own| (&own.name, &own.layout)))
+            let parameters = self.parameters.iter().map(|own| (key(&own.values), &own.values.layout));
+            let observations = self.observations.iter().map(|own| (own.name.clone(), &own.layout));
+            parameters.chain(shown().map(|own| (own.name.clone(), &own.layout))).chain(observations)
         };
         let mut all = json!({
             "hypotheses": self.hypotheses,
@@ -206,8 +210,8 @@ impl Report for Fit {
                 "observed": own.observed, "fitted": own.fitted, "residual": own.residual,
                 "membership": own.membership.as_ref().map(|own| json!({ "axes": json_layout(&own.layout), "prior": own.prior, "posterior": own.posterior })),
             }))),
-            "axes": object(layouts(), |(name, layout)| (name.clone(), json_layout(layout))),
-            "cells": object(layouts().filter(|own| own.1.cells.is_some()), |(name, layout)| (name.clone(), json!(layout.cells))),
+            "axes": object(layouts(), |(name, layout)| (name, json_layout(layout))),
+            "cells": object(layouts().filter(|own| own.1.cells.is_some()), |(name, layout)| (name, json!(layout.cells))),
             "n_parameters": self.parameter_count(),
             "warnings": self.warnings,
             "seconds": self.seconds,
@@ -293,6 +297,10 @@ impl Report for Fit {
         ]);
         files.extend(mixtures().next().map(|_| ("membership", membership.csv)));
         files.into_iter().map(|(name, csv)| (format!("{name}.csv"), csv.finish())).collect()
+    }
+
+    fn occasional_tables(&self) -> &'static [&'static str] {
+        &["membership.csv"]
     }
 
     fn warnings(&self) -> Vec<String> {

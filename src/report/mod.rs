@@ -20,6 +20,10 @@ pub trait Report {
     fn json(&self) -> Value;
     /// Tidy tables: each file's path within the output folder, and its content.
     fn tables(&self) -> Vec<(String, String)>;
+    /// Tables that only some results have. One left by an earlier run is removed.
+    fn occasional_tables(&self) -> &'static [&'static str] {
+        &[]
+    }
     fn warnings(&self) -> Vec<String>;
     /// False gives exit status 3.
     fn converged(&self) -> bool;

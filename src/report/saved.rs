@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::data;
-use crate::model::Spec;
+use crate::model::{Layout, Spec};
 use crate::study::{Fit, Values};
 
 pub const FORMAT: u32 = 1;
@@ -71,6 +71,15 @@ fn parse<T: DeserializeOwned>(text: &str, path: &Path) -> Result<Saved<T>, Strin
     }
 }
 
+/// The axes that the JSON of a fit gives a name, if they are whole.
+fn json_layout(fit: &serde_json::Value, name: &str) -> Option<Layout> {
+    let key = [format!("parameters.{name}"), name.to_owned()].into_iter().find(|key| fit["axes"].get(key).is_some())?;
+    let layout = serde_json::json!({ "axes": fit["axes"][&key], "cells": fit["cells"][&key] });
+    let layout: Layout = serde_json::from_value(layout).ok()?;
+    let full = layout.axes.iter().try_fold(1usize, |full, axis| full.checked_mul(axis.values.len()))?;
+    layout.cells.iter().flatten().all(|&cell| cell < full).then_some(layout)
+}
+
 /// A saved fit, an output folder with one in it, the JSON of a fit, or a JSON object of names and values.
 pub fn parameter_values(path: &Path) -> Result<Values, String> {
     let path = if path.is_dir() { path.join("fit.ron") } else { path.to_owned() };
@@ -84,7 +93,7 @@ pub fn parameter_values(path: &Path) -> Result<Values, String> {
         let members = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
         let numbers = members.iter().map(serde_json::Value::as_f64).collect::<Option<Vec<f64>>>();
         numbers
-            .map(|numbers| (name.clone(), None, numbers))
+            .map(|numbers| (name.clone(), json_layout(&json, name), numbers))
             .ok_or_else(|| format!("in `{}`, `{name}` is not a number or a list of numbers", path.display()))
     });
     named.collect::<Result<_, _>>().map(Values)

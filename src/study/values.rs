@@ -39,10 +39,11 @@ impl Compiled {
                 let slots = &mut slots[own.range.clone()];
                 let complete = match values.0.iter().find(|given| given.0 == own.name) {
                     Some((_, layout, given)) if layout.as_ref().map_or(slots.len(), Layout::len) != given.len() => {
+                        let expected = layout.as_ref().map_or(slots.len(), Layout::len);
                         return Err(format!(
                             "`{}` has {} elements, but the file gives {}",
                             own.name,
-                            slots.len(),
+                            expected,
                             given.len()
                         ));
                     }

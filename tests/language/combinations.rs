@@ -165,7 +165,36 @@ fn a_composition_over_sex_and_age_keeps_the_sex_ratio() {
     let results = fit(spec);
     assert_close("ratio", &results.get("ratio"), &[3.0], 1e-8);
     assert_close("fitted", &numbers(&results.0["observations"]["o"]["fitted"]), &[1.0, 5.0, 3.0, 15.0], 1e-8);
+    let labelled =
+        spec.replace("sex 1:2", "sex \"1\", \"2\"").replace("sex == 1", "sex == \"1\"").replace("(sex, a)", "(a, sex)");
+    assert_close(
+        "either order",
+        &numbers(&fit(&labelled).0["observations"]["o"]["fitted"]),
+        &[1.0, 5.0, 3.0, 15.0],
+        1e-8,
+    );
     refused(&format!("{spec}\nwhere a > 1"), "bias a multinomial");
+}
+
+#[test]
+fn a_set_number_moves_in_full_in_the_step_of_a_pulse() {
+    let results = run(
+        "@model\ntime t 1:1\ncycle born, move\n@axis area 1:2\n@partition\ncategories area\n@process born\ntype recruitment\n\
+         numbers 100 * (area == 1)\narrival 1.5\n@process move\ntype transition\nalong area\nfrom 1\nto 2\nnumbers 20\n@derived\nafter move.after",
+    );
+    results.has("after", &[80.0, 20.0]);
+}
+
+#[test]
+fn values_from_a_fits_json_go_to_their_own_coordinates() {
+    let folder = Folder::with_spec(
+        "@axis y 1:3\n@derived\na estimate(9, by = y[2:], elsewhere = 0)\n@penalty p\nvalue (a - y)^2",
+    );
+    folder.write("fit.json", folder.json(&["fit", "model.sqm"]).to_string());
+    folder.write("results/membership.csv", "from a mixture");
+    let flags = ["run", "model.sqm", "--parameters", "fit.json", "--set", "a.by=y[:2]", "--out", "results"];
+    assert_near("a", &Results(folder.json(&flags)).get("a"), &[9.0, 2.0, 0.0], 1e-8);
+    assert!(!folder.path("results/membership.csv").exists());
 }
 
 #[test]

@@ -93,7 +93,12 @@ impl<'g> Lower<'g> {
 
         let mut rows = self.some_rows(data, &present)?;
         let mut x = self.conform(data, std::slice::from_ref(&rows))?.array;
-        let within = written.given.get("over").map_or(Ok(Vec::new()), |over| self.axis_list(over, &scope))?;
+        let mut within = written.given.get("over").map_or(Ok(Vec::new()), |over| self.axis_list(over, &scope))?;
+        // The tails and the mean are along the last, so that is an age or a length if any is.
+        let structure = self.structure()?;
+        within.sort_by_key(|dim| {
+            (!self.known.axes.all[dim.axis].text, !structure.categories.iter().any(|own| own.axis == dim.axis))
+        });
         let over = within.last().cloned();
         let outside = |dim: &&Dim| over.is_some() && within.iter().all(|own| own.axis != dim.axis);
         let others: Vec<Dim> = data.dims.iter().filter(outside).cloned().collect();
@@ -317,9 +322,9 @@ fn fingerprint<'g>(written: &Written<'g>, sample: &Sample<'g>, x: Array<'g>, wei
     };
     let settings = sample.arguments.iter().map(|argument| argument.1).chain([weight]).collect();
     let counts = matches!(written.kind.name, "poisson" | "negative_binomial") || written.kind.role == Role::Composition;
-    // A sample size acts as a weight.
+    // A sample size acts as a weight, and a floor adds probability.
     let whole = x.values().is_some_and(|x| x.iter().all(|x| x.fract() == 0.0));
-    let sized = written.given.get("n").or(written.given.get("process_error")).is_some();
+    let sized = ["n", "process_error", "floor"].into_iter().any(|name| written.given.get(name).is_some());
     let proper = if counts { whole && !sized } else { written.given.get("over").is_none() };
     Fingerprint {
         observed: digest(x.len().to_string(), vec![x]),

@@ -67,7 +67,8 @@ impl<'g> Lower<'g> {
                 let pooled: Vec<AxisId> = partition.filter(|&axis| !joining.has(axis)).collect();
                 let chosen =
                     self.setting_or(acting, "selectivity", &[], 1.0).and_then(|own| self.times(&from, &own))?;
-                let available = self.whole(acting.before).and_then(|stock| self.times(&chosen, &stock))?;
+                let present = self.each_parcel(acting.before, |own, parcel| own.met(parcel, &parcel.numbers))?;
+                let available = self.whole(&present).and_then(|stock| self.times(&chosen, &stock))?;
                 let available = self.sum_over(&available, &pooled)?;
                 let rate = self.zip([&joining, &available], |[n, available]| n.select(n / available, 0.0))?;
                 ("numbers", self.times(&rate, &chosen)?)
