@@ -84,7 +84,7 @@ pub fn all_studies() -> (Folder, Vec<String>) {
         "retro --peels 2",
         "simulate --refit 3",
         "reweight",
-        "project --steps 2 --catch 0 --catch=-(-80) --limit stock<500 --draws 20",
+        "project --steps 2 --catch 0 --catch=-(-80) --limit stock<500 --limit last<600 --draws 20",
     ];
     for command in commands {
         folder.does(&format!("{command} model.sqm"));
@@ -120,6 +120,7 @@ fn every_study_is_drawn_from_its_own_numbers() {
     assert_near("the profile", &[rise[0] - rise[1]], &[objective(at[0]) - objective(at[1])], 1e-5);
 
     assert_eq!(folder.drawn("project-stock", ["catch 0", "limit"], "y"), [500.0]);
+    assert_eq!(folder.drawn("project-numbers", ["", "limit"], "x"), [600.0]);
     let median = folder.drawn("project-stock", ["catch 0", "median"], "y");
     assert_close("an unfished year", &median[7..], &[median[6] * (-0.1f64).exp() + 40.0], 1e-9);
     let draws = cells(&folder.read("results/draws.csv"));

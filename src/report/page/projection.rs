@@ -99,6 +99,12 @@ impl Projection {
             Some(Recruitment::Resample) => " Recruitment is resampled from the past.",
             None => "",
         };
+        let sigmas: Vec<String> =
+            self.scenarios.iter().take(1).flat_map(|own| &own.sigma).map(|&x| figure(x)).collect();
+        let spread = match sigmas.len() {
+            1..=4 => format!(" Its standard deviation on the log scale is {}.", sigmas.join(", ")),
+            _ => String::new(),
+        };
         let assumed: String = self.assumed.iter().map(|own| format!(" Assumed: `{own}`.")).collect();
         let solved = match self.scenarios.iter().any(|own| own.solved.is_some()) {
             true => {
@@ -106,7 +112,7 @@ impl Projection {
             }
             false => String::new(),
         };
-        format!("{parameters}{recruitment}{assumed}{solved}")
+        format!("{parameters}{recruitment}{spread}{assumed}{solved}")
     }
 
     /// Those of the last step, or all if it has no time axis; but none if they are many.

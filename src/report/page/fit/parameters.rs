@@ -56,7 +56,8 @@ fn single(fit: &Fit, own: &Parameter, i: usize) -> Panel {
     let (estimate, interval) = with_intervals(fit, &own.values)[i];
     let (se, lower, upper, prior) = (at(&own.values.std_error), at(&own.lower), at(&own.upper), Prior::of(own, i));
     let log = own.scale == Scale::Log && estimate > 0.0;
-    let (straight, back): (fn(f64) -> f64, fn(f64) -> f64) = if log { (f64::ln, f64::exp) } else { (|x| x, |x| x) };
+    let straight = |x: f64| if log { x.ln() } else { x };
+    let back = |x: f64| if log { x.exp() } else { x };
     let (centre, spread) = (straight(estimate), if log { se / estimate } else { se });
 
     let bulk = prior.as_ref().map_or(NO_INTERVAL, Prior::bulk).map(straight);
