@@ -203,7 +203,7 @@ impl<'a> Futures<'a> {
         let impossible = runs.iter().filter(|run| self.is_impossible(run)).count();
         if impossible > 0 {
             warnings.push(format!(
-                "in {impossible} draws the stock is negative or not a number; they pass every limit, and are left out of the intervals"
+                "in {impossible} of the draws the stock is negative or not a number; they pass every limit, and are left out of the intervals"
             ));
         }
         let short = runs
@@ -211,7 +211,7 @@ impl<'a> Futures<'a> {
             .filter(|run| self.future.shortfalls.iter().any(|&own| run.watched[own].iter().any(|&x| x > 1e-6)))
             .count();
         if short > 0 {
-            warnings.push(format!("in {short} draws the cap on fishing keeps the whole catch from being taken"));
+            warnings.push(format!("in {short} of the draws the cap on fishing keeps the whole catch from being taken"));
         }
         let band = |own: &crate::model::Derived| {
             let sorted =

@@ -158,7 +158,7 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
         warnings.push("no recruitment is drawn, so the intervals and risks leave out its variation".to_owned());
     }
     if dropped > 0 {
-        warnings.push(format!("{dropped} draws of the parameters cannot give the past, and are left out"));
+        warnings.push(format!("left out, since their parameters cannot give the past: {dropped} of the draws"));
     }
     let (mut scenarios, mut failed) = (Vec::new(), settings.posterior.as_ref().is_some_and(|own| !own.converged));
     for (k, outcome) in outcomes.into_iter().enumerate() {
