@@ -12,7 +12,7 @@ use super::rivals::BatchArgs;
 use crate::diagnostic::Diagnostic;
 use crate::infer::{Point, Search};
 use crate::model::Variant;
-use crate::report::diagnose::save_data;
+use crate::report::diagnose::{save_data, verify_no_other_sets};
 use crate::study::Compiled;
 use crate::study::diagnose::profile::{self, Over};
 use crate::study::diagnose::simulate::{self, DataSet, Task};
@@ -246,6 +246,7 @@ impl SimulateArgs {
             let compiled = Compiled::new(spec, &study.spec.variant())?;
             let truth = given_point(&compiled, self.parameters.as_ref())?
                 .or_else(|| self.at_start.then(|| compiled.fitter.start()));
+            verify_no_other_sets(&study.work.out, self.replicates)?;
             let save = |name: &str, set: DataSet| {
                 let folder: PathBuf = study.work.out.join(name).components().collect();
                 save_data(&folder, set).map(|()| folder)

@@ -36,6 +36,8 @@ pub struct Model {
     pub time: Option<String>,
     /// Its coordinates.
     pub steps: Vec<super::Coordinate>,
+    /// The axes that each step fixes, such as its fishing year.
+    pub calendar: Vec<Attribute>,
     pub axes: Vec<AxisSummary>,
     /// The axes of the partition.
     pub partition: Vec<String>,

@@ -188,3 +188,20 @@ fn a_hindcast_makes_no_prediction_from_a_start_value() {
     let found = Folder::with_spec(&format!("{INDEX}{free}")).json(&words("retro model.sqm --hindcast --peels 2"));
     assert!(found["mase"]["index"].is_number() && found["mase"]["effort"].is_null(), "{}", found["mase"]);
 }
+
+#[test]
+fn part_of_a_year_is_never_compared_with_a_whole_one() {
+    let rows: String = (1..=6).map(|step| format!("{step}, {}, 3\n", 2001 + (step - 1) / 2)).collect();
+    let folder = Folder::with_spec(&format!(
+        "@model\ntime  step calendar.step\n@axis year  calendar.year\n@data calendar\ntable\nstep, year, x\n{rows}end_table\n\
+         @define\nlevel  estimate(1) + 0 * step\n@derived\nyearly  sum(level, over = step, by = year)\n\
+         @observation o\nobserved  calendar.x\nexpected  level\nlikelihood  normal(sd = 1)\n"
+    ));
+    // Every peel fits exactly, so any rho but 0 would come from the missing half of a year.
+    for (flags, peels) in [("--peels 4", 2.0), ("--peels 4 --hindcast", 4.0)] {
+        let found = folder.json(&words(&format!("retro model.sqm {flags}")));
+        assert_near("rho", &[number(&found["mohns_rho"]["yearly"])], &[0.0], 1e-9);
+        assert_eq!(column(&folder.read("results/retro_rho.csv"), "peels"), [peels]);
+    }
+    assert_says(&folder, "retro model.sqm --peels 1", 0, "peels that end inside a `year` are left out");
+}

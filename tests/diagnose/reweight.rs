@@ -96,3 +96,15 @@ fn mistakes_are_refused() {
     assert_says(&pooled("poisson()"), "reweight model.sqm --observation ages", 1, "it is not a composition");
     assert_says(&pooled("multinomial(over = age)"), "reweight model.sqm --observation age", 1, "did you mean `ages`");
 }
+
+#[test]
+fn a_composition_of_sex_and_age_together_is_one_sample() {
+    let spec = pooled("multinomial(over = (sex, age))")
+        .read("model.sqm")
+        .replace("observed  aged.fish", "observed  aged.fish * share");
+    let spec = spec.replace("expected  ", "expected  share * ")
+        + "@axis sex  \"f\", \"m\"\n@define\nshare  values([0.5, 0.5], by = sex)\n";
+    let [joint, single] = [Folder::with_spec(&spec), pooled("multinomial(over = age)")]
+        .map(|folder| number(&folder.json(&words("reweight model.sqm"))["weights"]["ages"]));
+    assert_close("weight", &[joint], &[single], 1e-9);
+}

@@ -222,3 +222,30 @@ fn the_two_area_data_are_what_its_truth_gives() {
     let error = number(&fit["estimate"]) - number(&found["truth"]["derived"]["final_biomass"]["estimate"]);
     assert!(error.abs() < 2.0 * number(&fit["std_error"]));
 }
+
+#[test]
+fn sets_of_two_simulations_are_never_mixed() {
+    let folder = exact("@data t  t.csv", "t.x", "5");
+    folder.write("t.csv", "year,x\n1,1\n2,1\n");
+    assert_says(&folder, &format!("{SIMULATE} --replicates 3"), 0, "");
+    assert_says(&folder, &format!("{SIMULATE} --replicates 2"), 1, "is left from an earlier simulation");
+    assert_says(&folder, &format!("{SIMULATE} --replicates 4"), 0, "");
+}
+
+#[test]
+fn a_composition_of_sex_and_age_together_keeps_only_its_joint_total() {
+    let folder = Folder::with_spec(
+        "@axis i  1:500\n@axis sex  1:2\n@axis age  1:2\n@data t  t.csv\n\
+         @observation o\nobserved  t.x\nexpected  sex * age\nlikelihood  multinomial(over = (sex, age))\n",
+    );
+    let rows = (1..=500).map(|i| format!("{i},1,1,5\n{i},1,2,5\n{i},2,1,5\n{i},2,2,5\n"));
+    folder.write("t.csv", "i,sex,age,x\n".to_owned() + &rows.collect::<String>());
+    let values = drawn(&folder);
+    assert!(values.chunks(4).all(|own| own.iter().sum::<f64>() == 20.0));
+    assert_moments(
+        "first sex",
+        &values.chunks(4).map(|own| own[0] + own[1]).collect::<Vec<_>>(),
+        20.0 / 3.0,
+        40.0 / 9.0,
+    );
+}

@@ -236,6 +236,7 @@ impl<'g> Lower<'g> {
         let observations = self.each(observed, |own, b| {
             own.observation(b).and_then(|fitted| own.describe(b, &fitted, &data, &mut watched))
         })?;
+        let calendar = self.attributes_of(structure.time.as_slice())?;
         let declared = |(axis, own): (usize, &super::axes::Axis)| {
             let extent =
                 self.extent(&super::axes::Dim { axis, coords: own.coords.clone() }) + if own.plus { "+" } else { "" };
@@ -277,6 +278,7 @@ impl<'g> Lower<'g> {
                 title,
                 time,
                 steps,
+                calendar,
                 axes,
                 partition,
                 cycle,

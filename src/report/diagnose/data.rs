@@ -10,7 +10,7 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::report::files::write_all;
 use crate::report::fit::Tidy;
 use crate::study::Fit;
-use crate::study::diagnose::simulate::DataSet;
+use crate::study::diagnose::simulate::{DataSet, folder_name};
 
 const NOTICE: &str = "SIMULATED.txt";
 /// In the notice, this is followed by the checksum and the name of each file.
@@ -36,6 +36,17 @@ pub fn save_data(folder: &Path, set: DataSet) -> Result<(), Diagnostic> {
     write_all(folder, &files).map_err(|error| {
         let message = format!("cannot write the data to `{}`: {}", folder.display(), error.kind());
         Diagnostic::unplaced(Code::Unreadable, message)
+    })
+}
+
+/// Numbered sets that an earlier simulation left, and that these would not replace, could be taken for some of them.
+pub fn verify_no_other_sets(out: &Path, sets: usize) -> Result<(), Diagnostic> {
+    let is_other = |name: &str| name.parse().is_ok_and(|number| number > sets || folder_name(number, sets) != name);
+    let entries = fs::read_dir(out).into_iter().flatten().flatten();
+    let others = entries.filter(|entry| sets > 1 && entry.file_name().to_str().is_some_and(is_other));
+    others.map(|entry| entry.path()).filter(|path| path.join(NOTICE).exists()).min().map_or(Ok(()), |path| {
+        let message = format!("`{}` is left from an earlier simulation, and is not one of these sets", path.display());
+        Err(Diagnostic::unplaced(Code::Study, message).help("remove the earlier sets, or give `--out` a new folder"))
     })
 }
 

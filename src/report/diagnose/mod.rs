@@ -6,7 +6,7 @@ mod retro;
 mod reweight;
 mod simulate;
 
-pub use data::save_data;
+pub use data::{save_data, verify_no_other_sets};
 use serde_json::{Value, json};
 
 use super::fit::{json_layout, json_values};

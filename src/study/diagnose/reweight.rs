@@ -153,7 +153,11 @@ fn scaled(own: &Observation, likelihood: &Expr, weight: f64) -> Vec<Edit> {
     let mut edits = match named("n").or(arguments.first().filter(|first| first.name.is_none())) {
         Some(n) => vec![(path("n"), times(&n.value))],
         None => {
-            let over = own.composition.as_ref().map_or("", |own| &own.over);
+            let over = named("over").map_or(Vec::new(), |over| over.value.members());
+            let over = match over.iter().map(|axis| axis.1.span.text()).collect::<Vec<_>>()[..] {
+                [only] => only.to_owned(),
+                ref several => format!("({})", several.join(", ")),
+            };
             let counts = format!("{weight} * sum({}, over = {over})", path("observed"));
             vec![(path("n"), counts), (path("rescale"), "true".to_owned())]
         }

@@ -84,8 +84,8 @@ pub fn retro(
             Err(why) => failures.push(format!("the peel to {last} failed: {why}")),
         }
     }
-    let (rho, mase) = (mohn(&fit, &peels, settings.hindcast), mase(&full.model, &peels));
-    let warnings = remarks(&fit, &peels, settings.hindcast);
+    let ((rho, left_out), mase) = (mohn(&full.model, &fit, &peels, settings.hindcast), mase(&full.model, &peels));
+    let warnings = [remarks(&fit, &peels, settings.hindcast), left_out].concat();
     Ok(Retro {
         fit,
         last: time[time.len() - 1].clone(),

@@ -87,6 +87,11 @@ pub fn simulate(
     Ok(Simulation { fit, drawn: simulator.drawn(), redrawn: settings.redraw, folders, test, warnings })
 }
 
+/// Of a set, counted from 1, within the output folder.
+pub fn folder_name(number: usize, sets: usize) -> String {
+    if sets == 1 { ".".to_owned() } else { format!("{number:0width$}", width = sets.to_string().len()) }
+}
+
 struct Study<'a> {
     spec: &'a Spec,
     simulator: &'a Simulator,
@@ -140,8 +145,7 @@ impl<'a> Study<'a> {
     fn write(&self, folder: &Folder, sets: usize, save: Save) -> Result<Vec<String>, Stop> {
         let one = |number: usize| {
             let (set, truth) = self.set(number).map_err(|why| Diagnostic::unplaced(Code::NotFinite, why))?;
-            let name =
-                if sets == 1 { ".".to_owned() } else { format!("{number:0width$}", width = sets.to_string().len()) };
+            let name = folder_name(number, sets);
             let path = save(&name, DataSet { files: folder.files(&set)?, notice: self.notice(number), truth: &truth })?;
             if number == 1 {
                 let main = folder.own_spec.as_ref().map_or(self.spec.path.clone(), |name| path.join(name));
