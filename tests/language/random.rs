@@ -10,6 +10,8 @@ use crate::{fit, run};
 
 const Y: [f64; 5] = [0.3, 1.1, 0.4, 2.0, 1.6];
 
+type Covariance<'a> = &'a dyn Fn(usize, usize) -> f64;
+
 fn spec(effects: &str) -> String {
     format!(
         "@axis i 1:5\n@derived\nu  {effects}\n@observation o\nobserved values({Y:?}, by = i)\nexpected u\nlikelihood normal(0.5)\n"
@@ -27,7 +29,7 @@ fn marginal(covariance: impl Fn(usize, usize) -> f64) -> f64 {
 #[test]
 fn each_kind_of_random_effect_gives_its_marginal_density() {
     let apart = |i: usize, j: usize| i.abs_diff(j) as i32;
-    let cases: [(&str, &dyn Fn(usize, usize) -> f64); 4] = [
+    let cases: [(&str, Covariance); 4] = [
         ("normal(0, 2)", &|i, j| if i == j { 4.0 } else { 0.0 }),
         ("ar1(0, 2, 0.7)", &|i, j| 4.0 * 0.7f64.powi(apart(i, j))),
         ("multivariate_normal(0, i, 0.3)", &|i, j| ((i + 1) * (j + 1)) as f64 * if i == j { 1.0 } else { 0.3 }),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::axes::{Dim, cells};
+use super::axes::{AxisId, Dim, cells};
 use super::calls::Bound;
 use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop};
@@ -35,6 +35,9 @@ pub struct Estimate<'g> {
     pub prior: Prior<'g>,
     pub parameter: Parameter,
 }
+
+/// An axis, and the coordinate that starts the block of each of its own.
+type Blocks<'g> = (AxisId, Value<'g>);
 
 impl<'g> Lower<'g> {
     /// One written estimate is one parameter, however often and in whichever world it is used.
@@ -84,7 +87,7 @@ impl<'g> Lower<'g> {
     }
 
     /// With `breaks`, the first axis keeps only the coordinate that starts each block; and each coordinate's block.
-    fn blocks_of(&mut self, by: &[Dim], breaks: Option<&'g Expr>) -> Lowered<(Vec<Dim>, Option<(usize, Value<'g>)>)> {
+    fn blocks_of(&mut self, by: &[Dim], breaks: Option<&'g Expr>) -> Lowered<(Vec<Dim>, Option<Blocks<'g>>)> {
         let Some(breaks) = breaks else { return Ok((by.to_vec(), None)) };
         let Some(first) = by.first().filter(|first| !self.known.axes.all[first.axis].text) else {
             return self.fail(
@@ -105,7 +108,7 @@ impl<'g> Lower<'g> {
     }
 
     /// A block is replaced only if all its cells are.
-    fn by_block(&mut self, mask: &Value<'g>, by: &[Dim], blocks: Option<&(usize, Value<'g>)>) -> Lowered<Value<'g>> {
+    fn by_block(&mut self, mask: &Value<'g>, by: &[Dim], blocks: Option<&Blocks<'g>>) -> Lowered<Value<'g>> {
         let Some(blocks) = blocks.filter(|blocks| mask.has(blocks.0)) else { return Ok(mask.clone()) };
         let with = |own: &Dim| {
             mask.dims.iter().map(|dim| if dim.axis == own.axis { own } else { dim }).cloned().collect::<Vec<_>>()
