@@ -136,6 +136,60 @@ fn only_comparable_fits_are_ranked() {
 }
 
 #[test]
+fn a_prior_or_a_penalty_differs_however_it_is_edited() {
+    let spec = "
+@define
+bend    estimate(0, prior = normal(centre, 5))
+centre  2 * half
+half    0.1
+target  half + 2
+@penalty pull
+value  (b - target)^2 + bend^2
+@hypothesis argument
+set  bend.prior.mean  1
+@hypothesis formula
+set  centre  3 * half
+@hypothesis deep
+set  half  0.2
+@hypothesis aim
+set  target  half + 3
+@hypothesis priors
+each  k = 1:2
+set   bend.prior  normal(k, 5)
+@hypothesis pulls
+each  k = 1:2
+set   pull.value  (b - k)^2 + bend^2
+@hypothesis intercept
+set  a  estimate(0)
+";
+    let all = compare(spec, &["--among", "argument,formula,deep,aim,priors,pulls,intercept"]);
+    let ranked = all["models"].as_array().unwrap().iter().filter(|own| own["rank"].is_number());
+    let mut ranked: Vec<String> = ranked.map(name).collect();
+    ranked.sort();
+    // The edited argument gives the same prior as the first of the family.
+    assert_eq!(ranked, ["", "argument", "intercept", "priors_1"]);
+    assert_ne!(model(&all, "argument")["set"], model(&all, "")["set"]);
+}
+
+#[test]
+fn random_cells_with_no_prior_are_not_ranked_in_silence() {
+    let spec = "
+@hypothesis walk
+set  a  random(0, by = x, prior = random_walk(sd = 0.3))
+@hypothesis smoother_walk
+set  a  random(0, by = x, prior = random_walk(sd = 0.1))
+@hypothesis noise
+set  a  random(0, by = x, prior = normal(0, 0.3))
+@hypothesis partial
+set  a  random(0, by = x, prior = normal(0 * x[x = 2:6], 0.3))
+";
+    let all = compare(spec, &[]);
+    let sets = ["", "noise", "walk", "smoother_walk", "partial"].map(|name| model(&all, name)["set"].as_u64());
+    assert_eq!(sets, [Some(1), Some(1), Some(2), Some(2), None]);
+    assert!(all["warnings"].to_string().contains("depend on units"));
+}
+
+#[test]
 fn fits_that_agree_with_each_other_form_a_second_set() {
     let short = "@hypothesis short\nset line.where x > 1\n@hypothesis short_free\nextends short, free\n";
     let all = compare(&format!("{GROUPS}{short}"), &[]);

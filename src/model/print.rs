@@ -62,7 +62,7 @@ pub fn value(key: &Key, owner: &Block, all: &[Block]) -> String {
 }
 
 /// A key's value, whose tuple needs no brackets.
-fn whole(expr: &Expr) -> String {
+pub fn whole(expr: &Expr) -> String {
     match &expr.kind {
         Kind::Tuple(members) if !members.is_empty() => arguments(members),
         _ => formula(expr, RANGE),

@@ -194,7 +194,7 @@ impl<'g> Lower<'g> {
             span: at.clone(),
             layout: self.layout(&[rows], false).0,
             range: 0..0,
-            prior: prior.map(|prior| prior.span.text().to_owned()),
+            prior: prior.map(crate::model::print::whole),
             start,
             lower,
             upper,

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::models::{Field, edits};
-use super::ranking::{is_least_squares, rank};
+use super::ranking::{Basis, is_least_squares, rank};
 use super::results::{Comparison, Rival, model_name};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::infer::Search;
@@ -18,6 +18,9 @@ use crate::study::{Compiled, Fit};
 const DONORS: usize = 3;
 /// Objectives closer than this belong to one optimum.
 const SAME: f64 = 1e-3;
+
+/// A better fit, and the name of the simpler model that led to it.
+type Improvement = Option<(String, Fit)>;
 
 #[derive(Clone, Debug, Default)]
 pub struct Comparing {
@@ -48,7 +51,7 @@ pub fn compare(spec: &Spec, given: &Variant, settings: &Comparing, batch: &Batch
     };
     let better = batch.whole("from simpler models", variants.len(), again)?;
 
-    let rival = |((variant, first), better): ((&Variant, Outcome<Fit>), Outcome<Option<(String, Fit)>>)| {
+    let rival = |((variant, first), better): ((&Variant, Outcome<Fit>), Outcome<Improvement>)| {
         let (started_from, mut fit) = better.ok().flatten().map_or((None, first), |(from, fit)| (Some(from), Ok(fit)));
         let seconds = fit.as_mut().map(|fit| std::mem::take(&mut fit.seconds)).unwrap_or_default();
         Rival { hypotheses: variant.hypotheses.clone(), fit, standing: None, apart: None, started_from, seconds }
@@ -56,7 +59,7 @@ pub fn compare(spec: &Spec, given: &Variant, settings: &Comparing, batch: &Batch
     let mut models: Vec<Rival> = variants.iter().zip(fits).zip(better).map(rival).collect();
     rank(spec, &mut models);
     let shown = if settings.show.is_empty() { scalars(&models) } else { settings.show.clone() };
-    Ok(Comparison { warnings: warnings(&models), models, shown })
+    Ok(Comparison { warnings: warnings(spec, &models), models, shown })
 }
 
 /// Refuses a spec of which no model compiles, and a quantity that no model has, before any time is spent on fits.
@@ -105,7 +108,7 @@ fn donors<'a>(k: usize, fits: &'a [Outcome<Fit>], changes: &[BTreeSet<String>]) 
 }
 
 /// The name of the donor that leads to a better optimum than `own`, if one does, and the full fit from there.
-fn improved(compiled: &Compiled, own: Option<&Fit>, donors: &[&Fit], search: &Search) -> Option<(String, Fit)> {
+fn improved(compiled: &Compiled, own: Option<&Fit>, donors: &[&Fit], search: &Search) -> Improvement {
     let mut record = own.map_or((f64::INFINITY, false), |fit| (fit.objective, fit.converged()));
     let mut best = None;
     for donor in donors {
@@ -136,12 +139,14 @@ fn scalars(models: &[Rival]) -> Vec<String> {
     names.into_iter().cloned().collect()
 }
 
-fn warnings(models: &[Rival]) -> Vec<String> {
+fn warnings(spec: &Spec, models: &[Rival]) -> Vec<String> {
     let mut all = Vec::new();
     if models.len() == 1 {
         all.push("there is only one model, so nothing to compare it with; add `@hypothesis` blocks".to_owned());
     }
     let ranked = models.iter().filter(|own| own.standing.is_some_and(|own| own.rank > 1)).flat_map(|own| &own.fit);
+    let seconds = models.iter().filter(|own| own.standing.is_some_and(|own| own.rank == 2)).flat_map(|own| &own.fit);
+    all.extend(seconds.filter_map(|fit| Basis::of(spec, fit).caution()).collect::<BTreeSet<_>>());
     if ranked.flat_map(|fit| &fit.observations).any(is_least_squares) {
         all.push("least squares is not a likelihood, so differences in AIC depend on its weights".to_owned());
     }

@@ -5,6 +5,7 @@ mod models;
 mod ranking;
 mod results;
 mod select;
+mod terms;
 
 pub use compare::{Comparing, compare};
 pub use results::*;

@@ -3,14 +3,11 @@
 use std::cmp::Reverse;
 
 use super::results::{Rival, Standing};
+use super::terms::{Term, terms};
 use crate::diagnostic::listed;
 use crate::model::{ComponentKind, Fingerprint, Spec};
 use crate::study::Fit;
-use crate::study::fit::{Component, Observation};
-use crate::syntax::{Expr, Kind};
-
-/// A penalty that adds less than this to the objective is a constraint that does not bind.
-const IDLE: f64 = 1e-3;
+use crate::study::fit::Observation;
 
 /// What a fit's objective is made of.
 pub struct Basis {
@@ -18,85 +15,19 @@ pub struct Basis {
     terms: Vec<Term>,
 }
 
-/// A penalty, or the prior of a fixed parameter. Random effects are integrated out, so their priors are part of the
-/// likelihood, and may differ.
-struct Term {
-    name: String,
-    kind: ComponentKind,
-    form: String,
-    is_idle: bool,
-}
-
-/// A line of the spec, once the hypotheses have edited it.
-struct Key<'a> {
-    block: &'a str,
-    name: &'a str,
-    value: &'a Expr,
-    is_definition: bool,
-}
-
-impl Term {
-    fn of(component: &Component, fit: &Fit, keys: &[Key]) -> Option<Term> {
-        let written =
-            |label: &str, key: &str| keys.iter().find(|own| (own.block, own.name) == (label, key)).map(|own| own.value);
-        let weight = |label: &str, key: &str| match written(label, key) {
-            Some(Expr { kind: Kind::Number(number), .. }) => number.to_string(),
-            Some(formula) => spelt_out(formula.span.text(), keys),
-            None => "1".to_owned(),
-        };
-        let Component { name, kind, value, constant } = component;
-        let form = match (kind, name.strip_suffix(".penalty")) {
-            (ComponentKind::Penalty, Some(process)) => weight(process, "penalty"),
-            (ComponentKind::Penalty, None) => {
-                let formula = written(name, "value").map_or("", |formula| formula.span.text());
-                format!("{} * {}", weight(name, "weight"), formula.replace(char::is_whitespace, ""))
-            }
-            (ComponentKind::Prior, _) => {
-                let owner = fit.parameters.iter().find(|own| name.strip_suffix(".prior") == Some(&own.values.name));
-                let prior = owner.and_then(|own| own.prior.as_deref()).unwrap_or_default();
-                let count = owner.map_or(0, |own| own.values.estimate.len());
-                format!("{count} of {}, {constant:.9e}", spelt_out(prior, keys))
-            }
-            _ => return None,
-        };
-        Some(Term {
-            name: name.clone(),
-            kind: *kind,
-            form,
-            is_idle: *kind == ComponentKind::Penalty && value.abs() < IDLE,
-        })
-    }
-}
-
-/// A weight or a prior without its spaces, and with each named number in place of its name.
-fn spelt_out(text: &str, keys: &[Key]) -> String {
-    let plain =
-        |word: &str| match keys.iter().find(|key| key.is_definition && key.name == word).map(|key| &key.value.kind) {
-            Some(Kind::Number(number)) => number.to_string(),
-            _ => word.parse::<f64>().map_or_else(|_| word.to_owned(), |number| number.to_string()),
-        };
-    let is_mark = |c: char| !(c.is_alphanumeric() || matches!(c, '_' | '.'));
-    let parts = text.split_inclusive(is_mark).map(|part| part.split_at(part.trim_end_matches(is_mark).len()));
-    parts.map(|(word, mark)| plain(word) + mark.trim()).collect()
-}
-
 impl Basis {
     pub fn of(spec: &Spec, fit: &Fit) -> Basis {
-        let blocks = spec.edited(&fit.hypotheses, &fit.sets, &mut Vec::new());
-        let keys = blocks.iter().filter(|block| block.enabled()).flat_map(|block| {
-            let is_definition = block.kind.open;
-            block.keys.iter().map(move |key| Key {
-                block: block.name(),
-                name: &key.name.text,
-                value: &key.value,
-                is_definition,
-            })
-        });
-        let keys: Vec<Key> = keys.collect();
-        Basis {
-            observations: fit.observations.iter().map(|own| (own.name.clone(), own.fingerprint.clone())).collect(),
-            terms: fit.components.iter().filter_map(|own| Term::of(own, fit, &keys)).collect(),
-        }
+        let observations = fit.observations.iter().map(|own| (own.name.clone(), own.fingerprint.clone())).collect();
+        Basis { observations, terms: terms(spec, fit) }
+    }
+
+    /// What to bear in mind when it is ranked against a model with the same random effects.
+    pub fn caution(&self) -> Option<String> {
+        let flat = self.terms.iter().filter(|own| own.kind == ComponentKind::RandomEffects);
+        let names: Vec<&String> = flat.map(|own| &own.name).collect();
+        let words = "the start of a random walk, or a random cell with no prior, makes the objective depend on units; \
+                     trust a ranking only if every model has the same units for";
+        (!names.is_empty()).then(|| format!("{words} {}", listed(names)))
     }
 
     /// Why the two objectives cannot be compared, if they cannot.
@@ -116,9 +47,7 @@ impl Basis {
         data.extend(unpaired.iter().map(|own| &own.0));
         let terms = |kind: ComponentKind| -> Vec<&String> {
             let lacking = |own: &&Term, other: &Basis| {
-                own.kind == kind
-                    && !own.is_idle
-                    && !other.terms.iter().any(|term| term.name == own.name && term.form == own.form)
+                own.kind == kind && !own.is_idle && !other.terms.iter().any(|term| term.is_same(own))
             };
             let own = self.terms.iter().filter(|own| lacking(own, other));
             own.chain(other.terms.iter().filter(|own| lacking(own, self))).map(|own| &own.name).collect()
@@ -128,6 +57,7 @@ impl Basis {
             ("the likelihoods or weights differ, and are not normalised alike, in", likelihoods),
             ("the priors differ in", terms(ComponentKind::Prior)),
             ("the penalties differ in", terms(ComponentKind::Penalty)),
+            ("the random cells that have no prior differ in", terms(ComponentKind::RandomEffects)),
         ];
         let (words, mut names) = reasons.into_iter().find(|reason| !reason.1.is_empty())?;
         names.sort();

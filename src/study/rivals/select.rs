@@ -36,6 +36,7 @@ pub fn select(spec: &Spec, given: &Variant, settings: &Selecting, batch: &Batch)
     let fit = batch.once("first model", || Ok(compiled.fit(&search)?.0))?;
     drop(compiled);
     let mut selection = begin(fit, settings)?;
+    selection.warnings.extend(Basis::of(spec, &selection.fit).caution());
     let mut current = given.clone();
     selection.ending = loop {
         let (names, number) = (field.candidates(&current), selection.rounds.len() + 1);
