@@ -109,7 +109,7 @@ fn cod_matches_the_tmb_authors() {
 }
 
 const HAKE: &[Link] = &[
-    Link("recruits.b0", &["b0"], false),
+    Link("recruitment.b0", &["b0"], false),
     Link("survey_biomass.q", &["q"], false),
     Link("survey.mode", &["survey_peak"], false),
     Link("survey.left", &["survey_left"], false),
@@ -131,7 +131,7 @@ fn hake_components() -> Vec<(&'static str, &'static str, f64)> {
     let mut all = vec![
         ("survey_biomass", "survey_biomass", survey),
         ("fishing.penalty", "catch_penalty", 0.0),
-        ("recruits.b0.prior", "prior_b0", 25f64.ln().ln()),
+        ("recruitment.b0.prior", "prior_b0", 25f64.ln().ln()),
         ("survey_biomass.q.prior", "prior_q", lognormal(0.79)),
         ("survey.mode.prior", "prior_survey_peak", half_log_tau()),
         ("survey.left.prior", "prior_survey_left", half_log_tau() + 500f64.ln()),
@@ -149,7 +149,7 @@ fn check_hake(model: &Model, ours: &Value, theirs: &Value) {
         let wanted = number(&theirs["components"][name]);
         assert_near(name, &[number(&ours["components"][own]) - constant], &[wanted], 1e-4 * wanted.abs().max(1.0));
     }
-    for name in ["ssb", "r0", "u_west", "u_east"].into_iter().filter(|name| theirs["derived"].get(name).is_some()) {
+    for name in theirs["derived"].as_object().unwrap().keys() {
         assert_close(name, &derived(ours, name), &numbers(&theirs["derived"][name]), 1e-5);
     }
 }

@@ -102,7 +102,7 @@ fn so_does_a_peel_of_a_calendar_and_the_axes_that_follow_it() {
 
 #[test]
 fn so_does_a_peel_whose_bounds_follow_the_data() {
-    let cut = cut_by_hand("arrow-squid", "data/snares-2008", ["-10:22", "-10:12"], "week", 12.0);
+    let cut = cut_by_hand("arrow-squid", "data/snares-2008", ["", ""], "week", 12.0);
     assert_same_fit(&peels("arrow-squid", "--peels 1 --step 10 --starts 1")["peels"][1], &cut, "escapement");
 }
 

@@ -198,6 +198,14 @@ fn values_from_a_fits_json_go_to_their_own_coordinates() {
 }
 
 #[test]
+fn an_empty_sample_is_refused_and_a_single_one_has_no_francis_variance() {
+    let spec = "@axis y 1:2\n@axis a 1:3\n@derived\nv o.francis_variance\n@observation o\nobserved a * (y - 1)\nexpected a\n\
+        likelihood least_squares(over = a, rescale = true)\n";
+    refused(spec, "total must be above 0");
+    assert!(run(&format!("{spec}where y > 1")).get("v")[0].is_nan());
+}
+
+#[test]
 fn one_q_cannot_be_solved_across_several_solved_spreads() {
     let spec = "@axis fleet 1:2\n@axis y 1:3\n@observation o\nobserved fleet + y^2\nexpected y\nlikelihood lognormal(median, sigma = solved(by = fleet), q = solved";
     refused(&format!("{spec})"), "no closed form");

@@ -127,7 +127,7 @@ impl<'g> Lower<'g> {
         )
     }
 
-    /// A composition has one sample size, and if it has one it cannot be empty.
+    /// A composition has one sample size, and only one of counts can be empty.
     pub(super) fn check_sample_size(
         &mut self,
         written: &Written<'g>,
@@ -135,8 +135,10 @@ impl<'g> Lower<'g> {
         sample: &Sample<'g>,
         raw: &Value<'g>,
     ) -> Lowered<()> {
-        let Some((_, n)) = written.values.iter().find(|own| own.0 == "n") else { return Ok(()) };
-        if within.iter().any(|dim| n.has(dim.axis)) {
+        let n = written.values.iter().find(|own| own.0 == "n").map(|own| &own.1);
+        if within.is_empty() || (n.is_none() && written.kind.role == Role::Composition) {
+            return Ok(());
+        } else if let Some(n) = n.filter(|n| within.iter().any(|dim| n.has(dim.axis))) {
             return self.fail(
                 Code::Axes,
                 &n.span,

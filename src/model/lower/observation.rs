@@ -199,7 +199,7 @@ impl<'g> Lower<'g> {
             solved.iter().chain(&written.values).chain(mixture.iter().flat_map(|mixture| &mixture.shown)).cloned(),
         );
         let composition = over.map(|over| self.summarise(over, &sample, &density, &raw)).transpose()?;
-        let francis = composition.as_ref().and_then(|composition| composition.francis_variance);
+        let francis = composition.as_ref().map(|own| own.francis_variance.unwrap_or(x.number(f64::NAN)));
         shown.extend(francis.map(|variance| ("francis_variance", Value::new(Vec::new(), variance, &block.span))));
         let fingerprint = fingerprint(&written, &sample, x, weight.array);
         let shares = match &mixture {
