@@ -21,4 +21,4 @@ mod tests;
 pub use fitter::Fitter;
 pub use mixing::{Mixing, quantile};
 pub use problem::*;
-pub use sample::{Chain, Chains, Sampling};
+pub use sample::Sampling;

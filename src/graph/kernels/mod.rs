@@ -22,7 +22,7 @@ mod math;
 
 pub use contract::Contraction;
 pub use each::{Each, Kernel};
-use lanes::{Lanes, Portable};
+use lanes::Portable;
 
 /// The widest vector, in doubles. Arrays start at multiples of it.
 pub const WIDTH: usize = 8;
