@@ -187,6 +187,10 @@ impl Report for Profile {
         files
     }
 
+    fn occasional_tables(&self) -> &'static [&'static str] {
+        &["profile_joint.csv", "profile_joint_components.csv", "profile_joint_quantities.csv"]
+    }
+
     fn warnings(&self) -> Vec<String> {
         [&self.warnings[..], &self.failures].concat()
     }

@@ -180,6 +180,10 @@ impl Report for Retro {
         files.into_iter().map(|(name, csv)| (format!("retro_{name}.csv"), csv)).collect()
     }
 
+    fn occasional_tables(&self) -> &'static [&'static str] {
+        &["retro_mase.csv", "retro_predictions.csv"]
+    }
+
     fn warnings(&self) -> Vec<String> {
         [&self.warnings[..], &self.failures].concat()
     }

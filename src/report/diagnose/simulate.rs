@@ -158,6 +158,10 @@ impl Report for Simulation {
         self.test.as_ref().map(SimulationTest::tables).unwrap_or_default()
     }
 
+    fn occasional_tables(&self) -> &'static [&'static str] {
+        &["simulate_summary.csv", "simulate_runs.csv", "simulate_estimates.csv"]
+    }
+
     fn warnings(&self) -> Vec<String> {
         let Some(test) = &self.test else { return self.warnings.clone() };
         let missed = test.runs - test.converged;
