@@ -4,6 +4,7 @@
 set -eu
 cd "$(dirname "$0")/.."
 seconds=${1:-600}
+cp Cargo.lock fuzz/
 
 fuzz() {
     mkdir -p "fuzz/corpus/$1"

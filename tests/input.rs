@@ -265,3 +265,11 @@ fn an_axis_may_add_a_label_to_those_of_a_column() {
     let spec = "@axis tag \"untagged\", t.tag\n@data t t.csv\nfill 0\n@derived\nread t.n\n";
     assert_eq!(derived("a list with a column", spec, "tag,n\n2015,7\n2014,5\n")("read"), [0.0, 5.0, 7.0]);
 }
+
+#[test]
+fn fill_leaves_alone_what_where_excludes_by_its_keys() {
+    let spec = "@axis year 1:2\n@axis age 1:3\n@data t t.csv\nwhere age > 1 and gear == \"trawl\"\nfill 0\n\
+                @derived\nread t.n[age = age, else = -1]\n";
+    let table = "year,age,gear,n\n1,1,trawl,9\n1,2,trawl,5\n1,3,line,8\n2,3,trawl,7\n";
+    assert_eq!(derived("where and fill", spec, table)("read"), [-1.0, 5.0, 0.0, -1.0, 0.0, 7.0]);
+}

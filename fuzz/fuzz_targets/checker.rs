@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = sqm::fuzzing::checker(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    sqm::fuzzing::checker(bytes);
+});

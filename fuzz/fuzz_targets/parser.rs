@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = sqm::fuzzing::parser(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    sqm::fuzzing::parser(bytes);
+});

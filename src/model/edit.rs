@@ -9,7 +9,7 @@ use crate::catalogue::distributions::{COMPOSITION, distribution};
 use crate::catalogue::functions::function;
 use crate::catalogue::parameters;
 use crate::diagnostic::{Code, Diagnostic, Span};
-use crate::syntax::{self, Argument, Edit, Expr, Kind, Name};
+use crate::syntax::{self, Argument, Edit, Expr, Kind, Name, Operator};
 
 #[derive(Clone, Debug)]
 pub enum Change {
@@ -116,18 +116,14 @@ impl Change {
                 block.keys.remove(place);
                 return Ok(target);
             };
-            let value = outer.iter().try_fold(&mut block.keys[place].value, |value, step| {
-                argument(value, step, false, likelihood.as_ref())
-            })?;
+            let value = follow(&mut block.keys[place].value, outer, false, likelihood.as_ref())?;
             return if remove_argument(value, &last.keyword()) {
                 Ok(target)
             } else {
                 refuse(format!("there is no `{}` to remove", last.text))
             };
         }
-        let slot = inner
-            .iter()
-            .try_fold(&mut block.keys[place].value, |value, step| argument(value, step, adds, likelihood.as_ref()))?;
+        let slot = follow(&mut block.keys[place].value, inner, adds, likelihood.as_ref())?;
         let Some(mut text) = edit.value.clone() else {
             return if make_random(slot) { Ok(target) } else { refuse("this is not an `estimate`".into()) };
         };
@@ -282,32 +278,63 @@ fn argument_names(value: &Expr) -> BTreeSet<&'static str> {
     own.chain(value.parts().into_iter().flat_map(|part| argument_names(part.1))).collect()
 }
 
-/// The argument that the next step of a path names. With `add`, one that a call can have but lacks is made.
-fn argument<'a>(value: &'a mut Expr, step: &Name, add: bool, likelihood: Option<&Span>) -> Found<&'a mut Expr> {
-    let name = step.keyword();
-    let known = argument_names(value);
+/// The outermost parts of `value` that pass `test`, in the order written.
+fn find_all<'a>(value: &'a mut Expr, test: &impl Fn(&Expr) -> bool) -> Vec<&'a mut Expr> {
+    if test(value) {
+        vec![value]
+    } else {
+        value.parts_mut().into_iter().flat_map(|part| find_all(part.1, test)).collect()
+    }
+}
+
+/// The argument that the steps of a path lead to. With `add`, one that a call can have but lacks is made.
+fn follow<'a>(value: &'a mut Expr, steps: &[Name], add: bool, likelihood: Option<&Span>) -> Found<&'a mut Expr> {
+    let Some((step, mut rest)) = steps.split_first() else { return Ok(value) };
+    let (name, known) = (step.keyword(), argument_names(value));
+    let refuse = |message: String| Diagnostic::error(Code::Arguments, &step.span, message);
     let missing = || {
-        let mistake =
-            Diagnostic::error(Code::Arguments, &step.span, format!("the value has no argument `{name}` to edit"));
+        let mistake = refuse(format!("the value has no argument `{name}` to edit"));
         Box::new(mistake.suggest(&name, known.iter().filter(|known| **known != name)))
     };
-    if let Ok(ordinal) = name.parse::<usize>() {
+    let ordinal = |step: &Name| step.text.parse::<usize>().ok().map(|ordinal| ordinal.wrapping_sub(1));
+    if let Some(k) = ordinal(step) {
         let mut all = Vec::new();
         unnamed_estimates(value, &mut all);
-        return all.into_iter().nth(ordinal.wrapping_sub(1)).ok_or_else(missing);
+        return follow(all.into_iter().nth(k).ok_or_else(missing)?, rest, add, likelihood);
     }
     let own_place = |call: &Expr| own_argument(call, &name, likelihood == Some(&call.span));
-    let has = |call: &Expr| own_place(call).is_some();
     let may_have =
         |call: &Expr| add && call.call().is_some_and(|(callee, _)| signature(&callee).contains(&name.as_str()));
-    let call = find(value, &|call| has(call) || may_have(call)).ok_or_else(missing)?;
+    let mut calls = find_all(value, &|call| own_place(call).is_some() || may_have(call));
+    let mut k = 0;
+    // Of several estimates, the first has the plain name.
+    if calls.len() > 1 && !declares_parameter(calls[0]) {
+        let Some(chosen) = rest.first().and_then(ordinal) else {
+            let mistake = refuse(format!("{} calls in this value have an argument `{name}`", calls.len()));
+            let mistake = calls.iter().take(4).fold(mistake, |mistake, call| mistake.label(&call.span, ""));
+            return Err(Box::new(mistake.help(format!("say which: `{name}.1`, `{name}.2`"))));
+        };
+        // Results number the estimates alone, so a path does too, if there are any.
+        let is_estimated = |call: &&mut Expr| {
+            own_place(call).zip(call.call()).is_some_and(|(place, call)| holds_parameter(&call.1[place].value))
+        };
+        if calls.iter().filter(|call| is_estimated(call)).count() > 1 {
+            calls.retain(is_estimated);
+        }
+        (k, rest) = (chosen, &rest[1..]);
+    }
+    let call = calls.into_iter().nth(k).ok_or_else(missing)?;
     let place = own_place(call);
     let Kind::Call(_, arguments) = &mut call.kind else { return Err(missing()) };
     let place = place.unwrap_or_else(|| {
         arguments.push(Argument { name: Some(step.clone()), value: Expr::new(Kind::Invalid, step.span.clone()) });
         arguments.len() - 1
     });
-    Ok(&mut arguments[place].value)
+    follow(&mut arguments[place].value, rest, add, likelihood)
+}
+
+fn holds_parameter(expr: &Expr) -> bool {
+    declares_parameter(expr) || expr.parts().iter().any(|part| holds_parameter(part.1))
 }
 
 fn remove_argument(value: &mut Expr, name: &str) -> bool {
@@ -349,29 +376,59 @@ impl Target {
         let refines = self.path.len() > earlier.path.len() || (!self.cells.is_empty() && earlier.cells.is_empty());
         let apart = |a: &Argument, b: &Argument| {
             let same_axis = a.name.as_ref().map(|name| &name.text) == b.name.as_ref().map(|name| &name.text);
-            same_axis
-                && match (&a.value.kind, &b.value.kind, extent(&a.value), extent(&b.value)) {
-                    (Kind::Text(a), Kind::Text(b), ..) => !a.eq_ignore_ascii_case(b),
-                    (.., Some(a), Some(b)) => a.1 < b.0 || b.1 < a.0,
-                    _ => false,
-                }
+            same_axis && are_apart(&a.value, &b.value)
         };
         shared && !(same_hypothesis && refines) && !self.cells.iter().any(|a| earlier.cells.iter().any(|b| apart(a, b)))
     }
 }
 
+/// Whether two choices along one axis can be seen, from their text, to share no coordinate.
+fn are_apart(a: &Expr, b: &Expr) -> bool {
+    let is_list = |expr: &Expr| matches!(expr.kind, Kind::List(_) | Kind::Tuple(_));
+    match (&a.kind, &b.kind) {
+        _ if is_list(a) => a.members().iter().all(|member| are_apart(member.1, b)),
+        _ if is_list(b) => are_apart(b, a),
+        (Kind::Text(a), Kind::Text(b)) => !a.eq_ignore_ascii_case(b),
+        _ => extent(a).zip(extent(b)).is_some_and(|(a, b)| a.1 < b.0 || b.1 < a.0),
+    }
+}
+
+/// The value of plain arithmetic on numbers, such as a family's `y + 1`.
+fn arithmetic(expr: &Expr) -> Option<f64> {
+    let exact = match &expr.kind {
+        Kind::Number(x) => *x,
+        Kind::Negate(x) => -arithmetic(x)?,
+        Kind::Binary(Operator::Add, a, b) => arithmetic(a)? + arithmetic(b)?,
+        Kind::Binary(Operator::Subtract, a, b) => arithmetic(a)? - arithmetic(b)?,
+        Kind::Binary(Operator::Multiply, a, b) => arithmetic(a)? * arithmetic(b)?,
+        _ => return None,
+    };
+    Some(tidy(exact))
+}
+
+/// Without the error of rounding that makes 0.30000000000000004 of 0.1 + 0.2.
+pub fn tidy(x: f64) -> f64 {
+    format!("{x:.12e}").parse().unwrap_or(x)
+}
+
 /// The ends of a number or a range that is written out.
 fn extent(expr: &Expr) -> Option<(f64, f64)> {
-    match &expr.kind {
-        Kind::Number(x) => Some((*x, *x)),
-        Kind::Negate(x) => extent(x).map(|x| (-x.1, -x.0)),
-        Kind::Range([from, to, _]) => {
-            let end = |end: &Option<Box<Expr>>, open: f64| {
-                end.as_deref().map_or(Some(open), |end| extent(end).map(|end| end.0))
-            };
-            Some((end(from, f64::NEG_INFINITY)?, end(to, f64::INFINITY)?))
+    let Kind::Range([from, to, _]) = &expr.kind else { return arithmetic(expr).map(|x| (x, x)) };
+    let end = |end: &Option<Box<Expr>>, open: f64| end.as_deref().map_or(Some(open), arithmetic);
+    Some((end(from, f64::NEG_INFINITY)?, end(to, f64::INFINITY)?))
+}
+
+/// Some cells as a parameter's name shows them, with a family's variable replaced by its value.
+fn cells_name(expr: &Expr) -> String {
+    let end = |end: &Option<Box<Expr>>| end.as_deref().map(cells_name).unwrap_or_default();
+    match (&expr.kind, arithmetic(expr)) {
+        (_, Some(number)) => number.to_string(),
+        (Kind::Text(label), _) => label.clone(),
+        (Kind::Range([from, to, None]), _) => format!("{}:{}", end(from), end(to)),
+        (Kind::List(members), _) => {
+            format!("[{}]", members.iter().map(|member| cells_name(&member.value)).collect::<Vec<_>>().join(","))
         }
-        _ => None,
+        _ => expr.span.text().split_whitespace().collect(),
     }
 }
 
@@ -396,11 +453,7 @@ pub fn name_parameters(blocks: &mut [Block]) {
             expr.tag = Some(Arc::from(path.as_str()));
         }
         if let Kind::Patch(old, cells, new) = &mut expr.kind {
-            let cell = |cell: &Argument| match &cell.value.kind {
-                Kind::Number(number) => number.to_string(),
-                Kind::Text(label) => label.clone(),
-                _ => cell.value.span.text().split_whitespace().collect(),
-            };
+            let cell = |cell: &Argument| cells_name(&cell.value);
             walk(old, &path, used);
             return walk(new, &format!("{path}[{}]", cells.iter().map(cell).collect::<Vec<_>>().join(",")), used);
         }

@@ -112,11 +112,21 @@ fn family(spec: &mut Spec, pattern: &Hypothesis, each: &Span) -> Vec<Hypothesis>
         spec.diagnostics.extend((!matches!(value.kind, Kind::Invalid)).then_some(mistake));
         return Vec::new();
     };
+    let keys = spec.blocks.iter().flat_map(|block| block.entries().filter(|_| block.kind.name != "titles"));
+    let labels = spec.blocks.iter().filter(|block| !block.kind.open).filter_map(|block| block.label.as_ref());
+    if let Some(hidden) = labels.chain(keys.map(|entry| &entry.1.name)).find(|name| name.text == variable.text) {
+        let message = format!("the family's `{0}` would hide another `{0}`", variable.text);
+        let mistake = Diagnostic::error(Code::Duplicate, &variable.span, message).label(&hidden.span, "this one");
+        spec.diagnostics.push(mistake.help("give it a name of its own, as in `each y = year`"));
+        return Vec::new();
+    }
     let coordinates = lower::coordinates(spec, range).unwrap_or_else(|found| {
         spec.diagnostics.extend(found);
         Vec::new()
     });
     let member = |coordinate: Coordinate| {
+        let coordinate =
+            if let Coordinate::Number(x) = coordinate { Coordinate::Number(edit::tidy(x)) } else { coordinate };
         let suffix = coordinate.to_string().replace('-', "minus_").replace(|c: char| !c.is_alphanumeric(), "_");
         let value = match coordinate {
             Coordinate::Number(number) => Kind::Number(number),

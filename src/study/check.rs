@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Compiled, notes};
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::infer::{Evaluation, Failure};
 use crate::model::{Cap, Spec, Variant, limits};
 
@@ -26,11 +26,33 @@ pub fn check(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
             }
         }
     }
+    if !all.iter().any(Diagnostic::is_error) {
+        all.extend(clashes_in_grid(spec));
+    }
+    all
+}
+
+/// Pairs of hypotheses from different groups that cannot be applied together, though a grid would do so.
+fn clashes_in_grid(spec: &Spec) -> Vec<Diagnostic> {
+    const MOST_PAIRS: usize = 500;
+    let grouped: Vec<_> = spec.hypotheses.iter().filter(|own| own.group.is_some() && !own.is_empty()).collect();
+    let pairs = grouped.iter().enumerate().flat_map(|(k, a)| grouped[k..].iter().map(move |b| [a, b]));
+    let mut all: Vec<Diagnostic> = Vec::new();
+    for pair in pairs.filter(|[a, b]| a.group != b.group).take(MOST_PAIRS) {
+        let ([a, b], mut found) = (pair.map(|own| &own.name.text), Vec::new());
+        spec.edited(&[a.clone(), b.clone()], &[], &mut found);
+        for clash in found.into_iter().filter(|found| found.code == Code::Conflict) {
+            let message = format!("`{a}` and `{b}` cannot be crossed in a grid: {}", clash.message);
+            let warning = Diagnostic { severity: Severity::Warning, message, ..clash };
+            all.extend((!all.iter().any(|known| is_same_mistake(known, &warning))).then_some(warning));
+        }
+    }
     all
 }
 
 fn is_same_mistake(a: &Diagnostic, b: &Diagnostic) -> bool {
-    a.code == b.code && a.labels.first().map(|label| &label.0) == b.labels.first().map(|label| &label.0)
+    (a.code, a.severity) == (b.code, b.severity)
+        && a.labels.first().map(|label| &label.0) == b.labels.first().map(|label| &label.0)
 }
 
 fn findings(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
@@ -43,6 +65,7 @@ fn findings(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
     let broken = compiled.model.broken_rules(&at.watched);
     if !broken.is_empty() {
         found.extend(broken);
+        return found;
     } else if !at.objective.is_finite() {
         found.push(compiled.explain(&Failure::NotFinite(at.point)));
         return found;

@@ -59,6 +59,7 @@ fn an_estimate_on_a_bound_has_no_standard_error() {
 fn an_estimate_that_runs_off_is_never_well_determined() {
     // Each curve fits better the nearer it is to its limit, which the data lie beyond.
     for (definition, expected) in [
+        ("k estimate(1)", "1.5 * year * (1 - exp(-k))"),
         ("k estimate(1, scale = log)", "1.5 * year * k / (1 + k)"),
         ("k estimate(1, scale = log)", "(2.5 + k) * year"),
         ("k estimate(0.5, scale = logit)", "1.5 * k * year"),

@@ -5,6 +5,7 @@ mod codes;
 #[path = "../common/mod.rs"]
 mod common;
 
+mod edits;
 mod fits;
 mod limits;
 mod manual;

@@ -1,4 +1,5 @@
 //! Mutated specs and tables never panic, and every span lies inside its file. `sqm::fuzzing` asserts the latter.
+//! `PROPTEST_CASES` makes a run longer.
 
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -81,6 +82,7 @@ impl Mutation {
 
 /// Some mutants must pass and some fail, or the mutations are too gentle or too rough to tell anything.
 fn survives(target: fn(&[u8]) -> usize, samples: Vec<Vec<u8>>, cases: u32) {
+    let cases = std::env::var("PROPTEST_CASES").map_or(cases, |more| more.parse().unwrap());
     let config = Config { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() };
     let mutant =
         |(sample, mutations): (Vec<u8>, Vec<Mutation>)| mutations.iter().fold(sample, |text, own| own.apply(&text));

@@ -3,13 +3,14 @@
 use std::rc::Rc;
 
 use super::axes::{AxisId, Dim, Origin, cells};
-use super::tables::{Keys, Sheet};
+use super::keys::Keys;
+use super::tables::Sheet;
 use super::value::{Absence, ColumnCells, NOWHERE, Value, gaps_from};
-use super::{Lower, Lowered};
+use super::{Lower, Lowered, Scope};
 use crate::data::Datum;
 use crate::diagnostic::{Code, Diagnostic, Severity, Span, nearest};
 use crate::model::spec::Block;
-use crate::syntax::{Expr, Name};
+use crate::syntax::{Expr, Kind, Name, Operator};
 
 impl<'g> Lower<'g> {
     /// Along `selected` axes the table's own coordinates count too, so that a selection can reach before the time span.
@@ -65,10 +66,49 @@ impl<'g> Lower<'g> {
         let (data, mut values) = (data?, vec![f64::NAN; cells(&dims)]);
         placed().for_each(|(k, cell)| values[cell] = data[k]);
         if let Some(fill) = self.blocks[sheet.block].get("fill").filter(|_| !text) {
-            let fill = self.number(fill, &super::Scope::default())?;
-            values.iter_mut().filter(|x| x.is_nan()).for_each(|x| *x = fill);
+            let fill = self.number(fill, &Scope::default())?;
+            let wanted = if rows.contains(&NOWHERE) { self.wanted_cells(sheet, &keys, &dims)? } else { None };
+            let is_wanted = |cell: usize| rows[cell] != NOWHERE || wanted.as_ref().is_none_or(|all| all[cell] != 0.0);
+            values
+                .iter_mut()
+                .enumerate()
+                .filter(|(cell, x)| x.is_nan() && is_wanted(*cell))
+                .for_each(|own| *own.1 = fill);
         }
         Ok(self.cells_of(ColumnCells { sheet: sheet.clone(), column, rows: rows.into() }, dims, values, text, at))
+    }
+
+    /// 0 in the cells that the table's `where` leaves out by their keys, which are then not filled. A test such as
+    /// `gear == "trawl"` only chooses the rows that make up the table. Any other leaves `fill` in doubt.
+    fn wanted_cells(&mut self, sheet: &Sheet, keys: &Keys, dims: &[Dim]) -> Lowered<Option<Vec<f64>>> {
+        let block = &self.blocks[sheet.block];
+        let (Some(test), Some(fill)) = (block.get("where"), block.key("fill")) else { return Ok(None) };
+        let (mut wanted, mut tests) = (vec![1.0; cells(dims)], vec![test]);
+        while let Some(test) = tests.pop() {
+            if let Kind::Binary(Operator::And, a, b) = &test.kind {
+                tests.extend([&**a, &**b]);
+                continue;
+            }
+            let (cited, mut locals) = (cited_columns(sheet, test), Vec::new());
+            for &(name, column) in &cited {
+                let Some(key) = keys.iter().find(|key| key.column == column) else { continue };
+                let text = sheet.is_text(column);
+                // A key that is made of several columns has other coordinates than any of them.
+                let is_plain = self.read_column(sheet, column, text, &test.span)? == key.coords;
+                let dim = dims.iter().find(|dim| dim.axis == key.axis && is_plain);
+                locals.extend(dim.map(|dim| (name.to_owned(), self.coordinates_of(dim, &test.span))));
+            }
+            if locals.len() == cited.len() {
+                let passed = self.numeric(test, &Scope { locals: Rc::new(locals), ..Scope::default() })?;
+                let passed = self.conform(&passed, dims).and_then(|passed| self.known_values(&passed))?;
+                wanted.iter_mut().zip(passed).for_each(|(wanted, passed)| *wanted *= passed);
+            } else if !(locals.is_empty() && chooses_a_kind(test)) {
+                let message = "`fill` would put its value in place of the rows that this test leaves out";
+                let mistake = Diagnostic::error(Code::Table, &test.span, message).label(&fill.name.span, "");
+                return self.report(mistake.help("move the test to the observation's `where`, or remove `fill`"));
+            }
+        }
+        Ok(Some(wanted))
     }
 
     /// `7+` in a key column is not age 7, unless that is the axis's last or a composition pools all above it.
@@ -177,5 +217,20 @@ impl<'g> Lower<'g> {
         Ok((0..sheet.rows.len())
             .filter(|&k| keys.iter().zip(&finders).any(|(key, find)| find(key.coords[k]).is_none()))
             .count())
+    }
+}
+
+/// Each name in a table's `where` that is one of its columns.
+fn cited_columns<'a>(sheet: &Sheet, test: &'a Expr) -> Vec<(&'a str, usize)> {
+    let own = test.name().and_then(|name| Some((name, sheet.table.column_index(name)?)));
+    own.into_iter().chain(test.parts().into_iter().flat_map(|part| cited_columns(sheet, part.1))).collect()
+}
+
+/// Such as `gear == 1 or gear == 2`, or `gear != "line"`.
+fn chooses_a_kind(test: &Expr) -> bool {
+    match &test.kind {
+        Kind::Binary(Operator::Or, a, b) => chooses_a_kind(a) && chooses_a_kind(b),
+        Kind::Binary(Operator::Unequal, _, label) => matches!(label.kind, Kind::Text(_)),
+        kind => matches!(kind, Kind::Binary(Operator::Equal, ..)),
     }
 }

@@ -15,6 +15,7 @@ mod expr;
 mod faults;
 mod future;
 mod horizon;
+mod keys;
 mod landings;
 mod mixture;
 mod names;
@@ -94,7 +95,7 @@ struct Settled {
     axes: Axes,
     coordinates: Memo<()>,
     sheets: Memo<Rc<tables::Sheet>>,
-    keys: Memo<Rc<tables::Keys>>,
+    keys: Memo<Rc<keys::Keys>>,
     structure: Memo<Rc<cycle::Structure>>,
     /// The axes that each recurrence has turned out to have.
     recurrences: FxHashMap<select::Site, Vec<Dim>>,
