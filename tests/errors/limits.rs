@@ -73,8 +73,8 @@ fn axes_and_the_graph() {
     refuses_spec("@model\ntime year 1979:199666", "100000");
     refuses_spec("@axis a 1:5000\n@axis b 1:5000\n@derived\nx a * b", "16000000");
     refuses_spec("@axis a 1:1001\n@axis b 1:1000\n@derived\nx estimate(1, by = (a, b))", "1000000");
-    let deep = format!("{}estimate(1) * a * b{}", "exp(".repeat(60), ")".repeat(60));
-    refuses_spec(&format!("@axis a 1:2000\n@axis b 1:2000\n@penalty p\nvalue {deep}"), "120000000");
+    let deep = format!("{}estimate(1) * a * b{}", "exp(1 + ".repeat(60), ")".repeat(60));
+    refuses_spec(&format!("@axis a 1:3900\n@axis b 1:3900\n@penalty p\nvalue {deep}"), "1000000000");
 }
 
 #[test]

@@ -31,12 +31,15 @@ awk '/^@hypothesis/ { tail = 1 } !tail { print; next } { lines[++n] = $0 }
     } }' "$whiting/model.sqm" >"$work/hypotheses.sqm"
 measure "whiting, ten times the hypotheses" "$work/hypotheses.sqm" --data-dir "$whiting/data"
 
-# Each further observation has a parameter of its own, so that no work is shared.
-awk '{ print } END { for (k = 1; k <= 9 * NR / 4; k++) {
-        print "@observation more" k "\nobserved catch_at_age.catch_thousands"
-        print "expected season.catch * exp(estimate(0) * age)\nlikelihood multinomial(over = age, n = 100, rescale = true)"
-    } }' "$whiting/model.sqm" >"$work/blocks.sqm"
-measure "whiting, ten times the lines" "$work/blocks.sqm" --data-dir "$whiting/data"
+# Each further observation has a parameter of its own, so that no work is shared. 400 make ten times the lines.
+for count in 40 400; do
+    awk -v count=$count '{ print } END { for (k = 1; k <= count; k++) {
+            print "@observation more" k "\nobserved catch_at_age.catch_thousands"
+            print "expected season.catch * exp(estimate(0) * age)"
+            print "likelihood multinomial(over = age, n = 100, rescale = true)"
+        } }' "$whiting/model.sqm" >"$work/blocks.sqm"
+    measure "whiting, $count more observations" "$work/blocks.sqm" --hypothesis base --data-dir "$whiting/data"
+done
 
 hoki=$specs/hoki
 measure "hoki, one model" "$hoki/model.sqm" --hypothesis combined
