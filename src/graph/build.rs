@@ -62,6 +62,7 @@ impl Graph {
             Some(&node) if self.values(node).is_some_and(|known| same(&known)) => node,
             _ => {
                 let node = self.push(Op::Constant(self.constants.len() as u32), values.len());
+                self.stored += values.len();
                 self.constants.push(values.into());
                 self.known_constants.insert(hasher.finish(), node);
                 node

@@ -96,11 +96,17 @@ pub struct Graph {
     known_maps: FxHashMap<Arc<Map>, MapId>,
     known_constants: FxHashMap<u64, NodeId>,
     cells: usize,
+    stored: usize,
 }
 
 impl Graph {
     pub fn len(&self, node: NodeId) -> usize {
         self.nodes[node.index()].len
+    }
+
+    /// The number of elements in all constants, which take memory as soon as they are made.
+    pub fn stored_cells(&self) -> usize {
+        self.stored
     }
 
     /// The number of elements in all nodes together.

@@ -15,6 +15,8 @@ pub const TIME_STEPS: usize = 100_000;
 pub const CELLS: usize = 16_000_000;
 /// Cells in all the values of a model. Most are never stored, as chains of operations are fused.
 pub const GRAPH_CELLS: usize = 1_000_000_000;
+/// Cells that are known from the data, and so are stored: 800 MB.
+pub const DATA_CELLS: usize = 100_000_000;
 /// Formulas inside formulas, through definitions and functions.
 pub const DEPTH: usize = 1200;
 /// Parts of formulas, with each function counted for each call.

@@ -158,7 +158,7 @@ fn mistakes_in_a_plan_are_pointed_out() {
         (&["--rate", "0.001 * left"], "itself"),
         (&["--limit", "left"], "a comparison belongs here"),
         (&["--assume", "M=0.2"], "no definition"),
-        (&["--from", "1990"], "there is no year 1990"),
+        (&["--from", "1990"], "`1990` is not on the axis `year`"),
         (&["--steps", "0"], "no step to project"),
     ] {
         let ran = folder.sqm(&[&["project", "model.sqm"], &flags[..]].concat());

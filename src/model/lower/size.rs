@@ -17,6 +17,10 @@ impl Lower<'_> {
         } else if self.graph.borrow().cells() + cells(dims) > limits::GRAPH_CELLS {
             let message = format!("the model's values have more than the limit of {} cells", limits::GRAPH_CELLS);
             return self.refuse_size(at, message);
+        } else if self.graph.borrow().stored_cells() > limits::DATA_CELLS {
+            let message =
+                format!("the values known from the data have more than the limit of {} cells", limits::DATA_CELLS);
+            return self.refuse_size(at, message);
         }
         Ok(())
     }
