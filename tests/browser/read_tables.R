@@ -1,4 +1,5 @@
-# For each CSV file: its rows, its columns, its columns of numbers, and its cells of guarded text.
+# For each CSV file: its rows, its columns, its columns of numbers, and its
+# cells of guarded text.
 for (path in commandArgs(trailingOnly = TRUE)) {
   table <- read.csv(path)
   numeric <- vapply(table, is.numeric, logical(1))
