@@ -87,6 +87,7 @@ fn a_peel_equals_a_fit_to_files_cut_by_hand() {
 #[test]
 fn so_does_a_peel_of_wide_tables() {
     let cut = cut_by_hand("two-area", "data", ["1991:2025", "1991:2022"], "year", 2022.0);
+    cut.write("model.sqm", cut.read("model.sqm").replace("1992:2023", "1992:2022"));
     assert_same_fit(&peels("two-area", "--peels 1 --step 3")["peels"][1], &cut, "final_biomass");
 }
 

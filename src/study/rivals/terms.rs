@@ -76,7 +76,8 @@ fn cited(formula: &str) -> impl Iterator<Item = &str> {
     formula.split_inclusive(is_mark).filter_map(move |part| {
         end += part.len();
         let name = part.trim_end_matches(is_mark).split('.').next()?;
-        (!name.is_empty() && !(part.ends_with(' ') && formula[end..].starts_with("= "))).then_some(name)
+        let names_argument = part.ends_with(' ') && formula[end..].starts_with("= ");
+        (!name.is_empty() && !names_argument).then_some(name)
     })
 }
 
