@@ -167,10 +167,28 @@ impl<'a> Surface<'a> {
         position.ok_or_else(|| Failure::NotFinite(Point { fixed: self.x.clone(), random: self.mode().u }))
     }
 
-    /// The joint objective may have several modes, and a fit carries its own along. This looks for the mode afresh,
-    /// from the start values, and accepts it if it is another that is lower.
+    /// The joint objective may have several modes, and a fit carries its own along. This looks for a lower one along
+    /// single effects, or else afresh from the start values, and accepts it. `at` is the last position accepted.
     pub fn lower_mode(&mut self, at: &Position, region: &Region) -> Option<Position> {
-        let mut fresh = self.is_marginal().then(|| Surface::new(self.fitter, &self.fitter.problem().random_starts))?;
+        let mut best: Option<Position> = None;
+        while let Some(lower) = self.scanned(at).and_then(|u| self.restart(&u, best.as_ref().unwrap_or(at), region)) {
+            best = Some(lower);
+        }
+        let starts = &self.fitter.problem().random_starts;
+        best.or_else(|| self.is_marginal().then(|| self.restart(starts, at, region))?)
+    }
+
+    fn scanned(&mut self, at: &Position) -> Option<Vec<f64>> {
+        let is_at_mode = self.is_marginal() && self.value(&at.z).is_finite();
+        match &mut self.objective {
+            Objective::Marginal(laplace) if is_at_mode => laplace.scan(),
+            _ => None,
+        }
+    }
+
+    /// Goes on from the mode that `random` leads to, if the objective is lower there.
+    fn restart(&mut self, random: &[f64], at: &Position, region: &Region) -> Option<Position> {
+        let mut fresh = Surface::new(self.fitter, random);
         let found = fresh.enter(at.z.clone(), region).ok()?;
         (found.value < at.value - 1e-3 && fresh.degenerate().is_empty()).then(|| {
             *self = fresh;

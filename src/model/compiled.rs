@@ -29,8 +29,8 @@ pub type Watch = usize;
 
 pub struct Model {
     pub variant: Variant,
-    /// The spec, with the variant's edits made.
-    pub spec: String,
+    /// The spec's, with the variant's edits made.
+    pub blocks: Vec<super::Block>,
     pub title: Option<String>,
     /// The name of the time axis.
     pub time: Option<String>,

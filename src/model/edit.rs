@@ -1,5 +1,6 @@
 //! Paths: how an edit finds its place, and how a parameter gets its name.
 
+use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
@@ -446,11 +447,13 @@ fn unnamed_estimates<'a>(value: &'a mut Expr, all: &mut Vec<&'a mut Expr>) {
 /// Tags each `estimate`, `random` and `spline` with its path. Later ones with the same path get `.2`, `.3`.
 pub fn name_parameters(blocks: &mut [Block]) {
     fn walk(expr: &mut Expr, path: &str, used: &mut HashMap<String, usize>) {
-        let mut path = path.to_owned();
+        let mut path = Cow::Borrowed(path);
         if declares_parameter(expr) {
-            let count = used.entry(path.clone()).and_modify(|count| *count += 1).or_insert(1);
-            path += &if *count > 1 { format!(".{count}") } else { String::new() };
-            expr.tag = Some(Arc::from(path.as_str()));
+            let count = used.entry(path.to_string()).and_modify(|count| *count += 1).or_insert(1);
+            if *count > 1 {
+                path = format!("{path}.{count}").into();
+            }
+            expr.tag = Some(Arc::from(&*path));
         }
         if let Kind::Patch(old, cells, new) = &mut expr.kind {
             let cell = |cell: &Argument| cells_name(&cell.value);
@@ -458,7 +461,11 @@ pub fn name_parameters(blocks: &mut [Block]) {
             return walk(new, &format!("{path}[{}]", cells.iter().map(cell).collect::<Vec<_>>().join(",")), used);
         }
         for (name, part) in expr.parts_mut() {
-            walk(part, &name.map_or_else(|| path.clone(), |name| format!("{path}.{}", name.keyword())), used);
+            match name {
+                _ if matches!(part.kind, Kind::Number(_) | Kind::Text(_) | Kind::Name(_)) => {}
+                Some(name) => walk(part, &format!("{path}.{}", name.keyword()), used),
+                None => walk(part, &path, used),
+            }
         }
     }
     let mut used = HashMap::new();

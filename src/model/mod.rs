@@ -52,6 +52,6 @@ impl Spec {
         }
         let mut blocks = self.edited(&variant.hypotheses, &variant.sets, &mut found);
         validate::validate(&mut blocks, &mut found);
-        lower::lower(self, &blocks, variant, found)
+        lower::lower(self, &blocks, variant, found).map(|(model, nodes)| (Model { blocks, ..model }, nodes))
     }
 }

@@ -13,9 +13,10 @@ pub fn check(spec: &Spec, variant: &Variant) -> Vec<Diagnostic> {
     if !variant.hypotheses.is_empty() || all.iter().any(|found| found.code == Code::TooLarge) {
         return all;
     }
-    let names: Vec<&String> = spec.hypotheses.iter().map(|own| &own.name.text).collect();
+    let edits = spec.hypotheses.iter().filter(|own| !(own.is_empty() && own.extends.is_empty()));
+    let names: Vec<&String> = edits.map(|own| &own.name.text).collect();
     let under = |name: &&String| findings(spec, &Variant { hypotheses: vec![(*name).clone()], ..variant.clone() });
-    for (name, own) in names.iter().zip(names.par_iter().map(under).collect::<Vec<_>>()) {
+    for (name, own) in names.iter().zip(names.par_iter().with_max_len(1).map(under).collect::<Vec<_>>()) {
         let earlier = all.len();
         for mut found in own {
             if all.len() < limits::REPORTS && !all[..earlier].iter().any(|known| is_same_mistake(known, &found)) {

@@ -196,7 +196,7 @@ impl Compiled {
             search: optimum.map(|optimum| self.search_report(optimum)),
             warnings: Vec::new(),
             structure: Structure {
-                spec: model.spec.clone(),
+                spec: model::print::spec(&model.blocks),
                 time: model.time.clone(),
                 axes: model.axes.clone(),
                 partition: model.partition.clone(),

@@ -2,6 +2,7 @@
 
 mod design;
 mod plan;
+mod scan;
 
 use std::f64::consts::TAU;
 use std::sync::Arc;

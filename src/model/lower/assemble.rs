@@ -274,7 +274,7 @@ impl<'g> Lower<'g> {
         Ok((
             Model {
                 variant,
-                spec: print::spec(self.blocks),
+                blocks: Vec::new(),
                 title,
                 time,
                 steps,

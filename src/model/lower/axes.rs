@@ -31,14 +31,28 @@ impl Dim {
 
     /// A function from a coordinate to its position.
     pub fn finder(&self) -> impl Fn(f64) -> Option<usize> + use<> {
-        let places: FxHashMap<i64, usize> = self.coords.iter().enumerate().map(|(i, &x)| (rounded(x), i)).collect();
-        move |x| places.get(&rounded(x)).copied().filter(|_| x.is_finite())
+        let (first, len) = (self.coords.first().copied().unwrap_or(0.0), self.len());
+        // Most axes count up in ones, and need no table.
+        let counts_up = first.abs() < 1e9 && self.coords.iter().enumerate().all(|(i, &x)| x == first + i as f64);
+        let listed = self.coords.iter().enumerate().map(|(i, &x)| (rounded(x), i));
+        let places: Option<FxHashMap<i64, usize>> = (!counts_up).then(|| listed.collect());
+        move |x| {
+            let counted = || {
+                let i = (x - first + 0.5) as usize;
+                (i < len && rounded(x) == rounded(first + i as f64)).then_some(i)
+            };
+            places.as_ref().map_or_else(counted, |places| places.get(&rounded(x)).copied()).filter(|_| x.is_finite())
+        }
     }
 }
 
 /// Coordinates that agree to six decimal places are the same.
 pub fn rounded(x: f64) -> i64 {
-    (x * 1e6).round() as i64
+    match x * 1e6 {
+        // `round` is a call, where the processor is not known to have an instruction for it.
+        whole if whole as i64 as f64 == whole => whole as i64,
+        other => other.round() as i64,
+    }
 }
 
 pub fn cells(dims: &[Dim]) -> usize {
