@@ -301,7 +301,7 @@ fn selection_by_aic_finds_the_true_effects_and_its_flag_reproduces_them() {
     let flag: Vec<&str> = chosen["flag"].as_str().unwrap().split(' ').collect();
     let again = folder.json(&[&["fit", "model.sqm"], &flag[..]].concat());
     assert_near("objective", &[number(&again["objective"])], &[number(&chosen["fit"]["objective"])], 1e-9);
-    assert_eq!(folder.json(&["select", "model.sqm", "--steps", "1"])["hypotheses"], json!(["year_effect_2003"]));
+    assert_eq!(folder.json(&["select", "model.sqm", "--rounds", "1"])["hypotheses"], json!(["year_effect_2003"]));
 }
 
 #[test]
@@ -337,7 +337,7 @@ fn selection_keeps_to_groups_and_never_gains_by_dropping_data() {
 }
 
 #[test]
-#[ignore = "needs a release build and a few minutes"]
+#[ignore = "slow"]
 fn hoki_selection_takes_the_1997_cohort() {
     let chosen = Folder::new().json(&["select", &repo("specs/hoki/model.sqm"), "--hypothesis", "no_effects"]);
     assert!(chosen["hypotheses"].as_array().unwrap().contains(&json!("cohort_effect_1997")), "{}", chosen["flag"]);
@@ -357,7 +357,7 @@ fn last_column(table: &str) -> Vec<f64> {
 }
 
 #[test]
-#[ignore = "needs a release build and a minute"]
+#[ignore = "slow"]
 fn hoki_selection_takes_nothing_from_data_simulated_without_effects() {
     const BINS: usize = 100;
     let (folder, spec, mut rng) = (Folder::new(), repo("specs/hoki/model.sqm"), StdRng::seed_from_u64(1));

@@ -165,7 +165,7 @@ fn r_reads_the_draws_and_finds_the_same_summaries() {
 }
 
 #[test]
-#[ignore = "needs a release build"]
+#[ignore = "slow"]
 fn whiting_with_priors_mixes_in_every_year() {
     let found =
         Folder::new().json(&["sample", &repo("specs/southern-blue-whiting/model.sqm"), "--hypothesis", "bayesian"]);

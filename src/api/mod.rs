@@ -11,14 +11,12 @@ pub use self::error::{Diagnostic, Error};
 pub use self::results::{Comparison, Fit, Quantity, Rival};
 use crate::diagnostic::{self, Code};
 use crate::infer::Search;
+use crate::model::limits::STACK;
 use crate::model::{self, Variant};
 use crate::report::saved::Saved;
 use crate::study::batch::{Batch, Stop};
 use crate::study::rivals::{self, Comparing};
 use crate::study::{self, Compiled};
-
-/// Deep formulas are worked out by recursion, which the caller's own thread may have no room for.
-const STACK: usize = 64 << 20;
 
 /// A spec, with the hypotheses and edits that have been applied to it. Clones are cheap, and share its tables.
 #[derive(Clone)]

@@ -127,7 +127,7 @@ pub static BLOCKS: &[BlockKind] = &[
     block("selectivity", Label::Required,
         "A curve from the catalogue. Its other keys are the curve's parameters, and its label is its value.", &[
         must("type", Text, "The name of the curve."),
-        may("by", Formula, "What it is a curve of. The default is the partition's length or age, whichever it has."),
+        may("by", Formula, "What it is a curve of. The default is `age`, if the partition has no lengths. With lengths, say `midpoint(length)`, or `length` for the bins' labels."),
         ENABLED,
     ]),
     block("process", Label::Required, "One thing that happens to the stock in each step.", &[
@@ -240,7 +240,7 @@ pub static PROCESSES: &[ProcessKind] = &[
             may("fisheries", Names, "The axis of the fisheries, if there are several."),
             may("retention", Formula, "The share of the fish caught that is kept."),
             may("discard_mortality", Formula, "The share of the rest that dies. The default is 1."),
-            may("cap", Formula, "The most that `landings` can drive the rate to. For `baranov` the default is 5."),
+            may("cap", Formula, "The most that `landings` can drive the rate to. For `baranov` the default is 5, and `exploitation` has none."),
             may("cap_on", Choice(&["rate", "selected"]), "For `exploitation`: the cap is on the sum of the rates, or on the largest share taken of any class in the categories that a fishery works in."),
             may("penalty", Formula, "The weight of the penalty for passing the cap. The default is 1000."),
         ],

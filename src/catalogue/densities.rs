@@ -358,9 +358,9 @@ pub fn random_walk<'g>(s: &Sample<'g>) -> Built<'g> {
 
 pub fn ar1<'g>(s: &Sample<'g>) -> Built<'g> {
     let (first, before) = predecessors(s);
-    let (rho, deviation) = ((1.0 - first) * s.need("rho")?, s.x - s.mean);
-    let innovation = deviation - rho * deviation.gather(before);
-    let (terms, sd) = s.bell(innovation, Some(s.need("sd")? * (1.0 - rho.square()).sqrt()), "sd", &mut Vec::new())?;
+    let (rho, deviation, sd) = ((1.0 - first) * s.need("rho")?, s.x - s.mean, s.need("sd")?);
+    let innovation = deviation - rho * sd * (deviation / sd).gather(before);
+    let (terms, sd) = s.bell(innovation, Some(sd * (1.0 - rho.square()).sqrt()), "sd", &mut Vec::new())?;
     Ok(Density::new(terms, s.x - innovation, innovation / sd, Law::Normal, &[s.x - innovation, sd]))
 }
 

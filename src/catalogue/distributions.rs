@@ -103,7 +103,7 @@ pub static DISTRIBUTIONS: &[Distribution] = &[
         equation: "normal(x[t - 1], sd)", density: densities::random_walk },
     Distribution { name: "ar1", signature: "sd, rho, over?", role: Series, support: Real, normalised: true,
         help: "A stationary series with standard deviation `sd` and correlation `rho` between neighbours.",
-        equation: "normal(m, sd) at first, then normal(m + rho (x[t - 1] - m[t - 1]), sd sqrt(1 - rho^2))", density: densities::ar1 },
+        equation: "normal(m, sd) at first, then normal(m + rho (x[t - 1] - m[t - 1]) sd / sd[t - 1], sd sqrt(1 - rho^2))", density: densities::ar1 },
     Distribution { name: "multivariate_normal", signature: "sd, correlation, over?", role: Series, support: Real, normalised: true,
         help: "Correlated along `over`. `correlation` is one number, or varies over that axis and its second copy; its diagonal is taken as 1.",
         equation: "(k ln(2 pi) + ln det C + z' C^-1 z) / 2 + sum of ln sd; z = (x - m) / sd", density: densities::multivariate_normal },

@@ -60,7 +60,7 @@ pub static FUNCTIONS: &[Function] = &[
 
     built_in(Axes, "sum", "x, over?, by?", "The sum over an axis or several, or over all. `by` groups it, by attributes or by `axis = formula`. Of a bare column, the sum of its rows within the time span."),
     built_in(Axes, "mean", "x, over?, by?", "The mean, likewise."),
-    built_in(Axes, "min", "x, y?, over?", "The lesser of two values, or the least along axes. Of a bare column, the least of all its rows."),
+    built_in(Axes, "min", "x, y?, over?", "The lesser of two values, or the least along axes. Of a bare column, the least within the time span, or of all its rows if it is a key."),
     built_in(Axes, "max", "x, y?, over?", "The greater, likewise."),
     built_in(Axes, "proportions", "x, over", "A value divided by its sum."),
     built_in(Axes, "values", "list, by, elsewhere?", "Lays a list along axes, the last one fastest: `values([0.2, 0.6], by = age[2:3], elsewhere = 1)`."),

@@ -17,6 +17,34 @@ pub struct Parameter {
     pub required: bool,
 }
 
+/// Whether an argument must be given with its name: options, and spreads whose kind a reader could mistake.
+pub fn needs_name(callee: &str, argument: &str) -> bool {
+    const ALWAYS: [&str; 17] = [
+        "by",
+        "over",
+        "elsewhere",
+        "breaks",
+        "prior",
+        "at",
+        "truncate",
+        "centre",
+        "basis",
+        "cv",
+        "sigma",
+        "theta",
+        "q",
+        "process_error",
+        "floor",
+        "variance",
+        "rescale",
+    ];
+    match (callee, argument) {
+        ("beta", "sd") => true,
+        (_, "phase") => callee == "estimate",
+        _ => ALWAYS.contains(&argument),
+    }
+}
+
 pub fn parameters(signature: &'static str) -> impl Iterator<Item = Parameter> + Clone {
     signature.split(", ").filter(|word| !word.is_empty()).map(|word| match word.split_once('=') {
         Some((name, default)) => Parameter { name, default: Some(default), required: false },

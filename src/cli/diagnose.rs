@@ -80,7 +80,7 @@ pub struct RetroArgs {
     peels: Option<NonZeroUsize>,
     /// Time steps in each peel, such as 12 for years of a monthly model
     #[arg(long, value_name = "N", default_value = "1")]
-    step: NonZeroUsize,
+    peel_steps: NonZeroUsize,
     /// Keep the time span and its catches, and hide only the later observations; this also gives each index's MASE
     #[arg(long)]
     hindcast: bool,
@@ -216,7 +216,7 @@ impl RetroArgs {
         let study = &self.study;
         let settings = retro::Settings {
             peels: self.peels.map(NonZeroUsize::get),
-            step: self.step.get(),
+            step: self.peel_steps.get(),
             hindcast: self.hindcast,
         };
         study.batch.run(&study.spec, &study.work, |spec, batch| {

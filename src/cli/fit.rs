@@ -38,8 +38,8 @@ pub struct RunArgs {
     /// Write tables and the saved result to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Accepted as for `fit`; a run uses one thread
-    #[arg(long, value_name = "N", hide = true)]
+    /// Threads to use [default: 1]
+    #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
 }
 

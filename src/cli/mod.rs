@@ -76,6 +76,6 @@ impl Command {
 /// Exit status: 0 done; 1 the spec or data are wrong; 2 wrong usage; 3 not converged, with the results still written.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let worker = std::thread::Builder::new().stack_size(options::STACK).spawn(move || cli.command.run());
+    let worker = std::thread::Builder::new().stack_size(crate::model::limits::STACK).spawn(move || cli.command.run());
     ExitCode::from(worker.ok().and_then(|worker| worker.join().ok()).map_or(101, |finished| finished as u8))
 }

@@ -8,12 +8,10 @@ use clap::Args;
 use super::output::Output;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::infer::Point;
+use crate::model::limits::STACK;
 use crate::model::{Spec, Variant};
 use crate::report::saved;
 use crate::study::Compiled;
-
-/// Deep formulas are worked out by recursion. Only the part of a stack that is used takes memory.
-pub const STACK: usize = 64 << 20;
 
 #[derive(Args)]
 pub struct SpecArgs {

@@ -22,6 +22,8 @@ enum Drawn {
     Lognormal,
     /// One of the past's, at random
     Resample,
+    /// By the spec's own formula, with its random effects and any rows for the added steps
+    Written,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -64,9 +66,9 @@ pub struct ProjectArgs {
     /// The probability with which the target is to be met
     #[arg(long, value_name = "P", default_value_t = 0.5, value_parser = probability, requires = "target")]
     probability: f64,
-    /// How future recruitment is drawn
-    #[arg(long, value_enum, default_value = "lognormal")]
-    recruitment: Drawn,
+    /// How future recruitment is drawn [default: written if it has random effects, or else lognormal]
+    #[arg(long, value_enum)]
+    recruitment: Option<Drawn>,
     /// The past steps whose recruitment the future's is like [default: those of `standardise`, or all]
     #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true)]
     recruit_steps: Option<String>,
@@ -113,10 +115,11 @@ pub fn project(args: &ProjectArgs) -> Finished {
             },
             scenarios: scenarios.iter().flat_map(|own| own.1.iter().map(|formula| (own.0, formula.clone()))).collect(),
             probability: args.probability,
-            recruitment: match args.recruitment {
+            recruitment: args.recruitment.map(|drawn| match drawn {
                 Drawn::Lognormal => Recruitment::Lognormal,
                 Drawn::Resample => Recruitment::Resample,
-            },
+                Drawn::Written => Recruitment::Written,
+            }),
             sigma: args.recruit_sigma,
             uncertainty: match (&args.posterior, args.uncertainty) {
                 (Some(_), _) => Uncertainty::Posterior,

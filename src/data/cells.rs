@@ -24,6 +24,8 @@ struct Evidence {
     commas: usize,
     /// The cells that make sense with either.
     doubts: usize,
+    /// Whole numbers of three digits. Beside them, `1.669` may well be in thousands.
+    hundreds: usize,
 }
 
 impl Evidence {
@@ -59,7 +61,7 @@ pub fn typed(grid: &Grid, layout: &Layout, raw: Vec<RawColumn>, decimal: Option<
     }
     if decimal.is_none() {
         let total = |count: fn(&Evidence) -> usize| evidence.iter().map(count).sum();
-        let file = Evidence { points: total(|it| it.points), commas: total(|it| it.commas), doubts: 0 };
+        let file = Evidence { points: total(|it| it.points), commas: total(|it| it.commas), ..Evidence::default() };
         let mut full_messages = FULL_MESSAGES;
         for (column, &own) in columns.iter_mut().zip(&evidence) {
             reader.settle(&mut column.cells, own, file, &mut full_messages);
@@ -81,7 +83,10 @@ impl Reader<'_> {
         let (digits, make) = split_plus(text);
         let value = match number::read(digits) {
             None => None,
-            Some(Reading::Plain(value)) => Some(value),
+            Some(Reading::Plain(value)) => {
+                evidence.hundreds += usize::from(digits.len() == 3 && value >= 100.0);
+                Some(value)
+            }
             Some(Reading::Point(value) | Reading::Either { point: value, .. }) if self.is_native(field.start) => {
                 Some(value)
             }
@@ -144,6 +149,7 @@ impl Reader<'_> {
         }
         // Spreadsheets that put points between thousands do not put commas or spaces between columns.
         let point_is_usual = text.contains('.')
+            && own.hundreds == 0
             && matches!(self.origin, Origin::Text(Delimiter::Byte(b',') | Delimiter::Spaces | Delimiter::Gaps));
         if point_is_usual { (file.commas == 0).then_some('.') } else { file.mark() }
     }

@@ -25,7 +25,10 @@ pub fn choose(text: &str, options: &ReadOptions) -> Result<(usize, Delimiter), F
     };
     let start = skip_lines(text, options.skip.unwrap_or(0).max(usize::from(declared.is_some())));
     let delimiter = match options.delimiter.as_deref().map(str::to_ascii_lowercase).as_deref() {
-        None => declared.or_else(|| most_regular(text, start, &CANDIDATES)).unwrap_or(Delimiter::Byte(b'\t')),
+        None => match declared.or_else(|| most_regular(text, start, &CANDIDATES)) {
+            Some(Delimiter::Spaces) => verify_no_thousands(text, start).map(|()| Delimiter::Spaces)?,
+            found => found.unwrap_or(Delimiter::Byte(b'\t')),
+        },
         Some("tab" | "\\t") => Delimiter::Byte(b'\t'),
         Some("comma") => Delimiter::Byte(b','),
         Some("semicolon") => Delimiter::Byte(b';'),
@@ -39,6 +42,24 @@ pub fn choose(text: &str, options: &ReadOptions) -> Result<(usize, Delimiter), F
         },
     };
     Ok((start, delimiter))
+}
+
+/// Under headings that are set wide apart, `1 200` may be one number beside a blank cell, or two numbers.
+fn verify_no_thousands(text: &str, start: usize) -> Result<(), Fault> {
+    let split = |delimiter| Grid::split(text, start, delimiter, false, SAMPLE);
+    let (Ok(gaps), Ok(spaces)) = (split(Delimiter::Gaps), split(Delimiter::Spaces)) else { return Ok(()) };
+    if gaps.len() == 0 || spaces.len() == 0 || gaps.record(0).len() != spaces.record(0).len() {
+        return Ok(());
+    }
+    let mut fields = (1..gaps.len()).flat_map(|row| gaps.record(row));
+    let in_doubt = fields.find(|&&field| gaps.content(field).contains(' ') && number::is_number(gaps.content(field)));
+    in_doubt.map_or(Ok(()), |&field| {
+        let fault =
+            Fault::new(FaultKind::Ambiguous, format!("{} could be one number or two", quoted(gaps.content(field))));
+        Err(fault
+            .at(field.range())
+            .with_help("if it is one, write NA in the blank cells; if two, say `delimiter \"space\"`"))
+    })
 }
 
 fn is_delimiter(byte: u8) -> bool {

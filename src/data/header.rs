@@ -84,7 +84,8 @@ fn below_titles(grid: &Grid, is_wide: bool) -> usize {
     if first > 0 && has_number(grid, first) {
         let above_is_full = filled(grid.record(first - 1)).count() > 1;
         if starts_with_number || (above_is_full && !is_wide) {
-            return first - 1;
+            let is_data = |index: usize| !is_wide && number::is_number(grid.content(grid.record(index)[0]));
+            return (0..first).rfind(|&index| !is_data(index)).unwrap_or(first - 1);
         }
     }
     // Notes can be as wide as the table. Then an empty line sets the header apart from them.
@@ -151,8 +152,9 @@ fn verify_widths(grid: &Grid, header: &[Field], rows: Range<usize>) -> Result<()
     let Some(row) = ragged.next() else { return Ok(()) };
     let width = grid.record(row).len();
     let help = match grid.delimiter {
+        _ if grid.text[grid.span(row)].contains(" #") => "in a table, a comment needs a line of its own",
         _ if all_alike && rows.len() > 1 => {
-            "give each column one heading; if the header or the delimiter was mistaken, set `skip` or `delimiter`"
+            "give each column one heading, row names too; if the header or the delimiter was mistaken, set `skip` or `delimiter`"
         }
         Delimiter::Byte(_) if width < named => {
             "give the row a cell for each column, empty or NA where there is no value"

@@ -114,17 +114,35 @@ fn numbered(heading: &str) -> Option<Numbered> {
     Some(Numbered { prefix, key })
 }
 
+/// Headings that stand for all beyond the last number.
+const PLUS_GROUPS: [&str; 9] = ["plus", "gp", "plusgroup", "plus_group", "older", "larger", "over", "above", "more"];
+
+/// Whether heading `k` has a prefix of its own, but lies beside those to stack and has the number that comes next.
+fn is_misspelt(headings: &[Option<Numbered>], prefixes: &[&str], k: usize) -> bool {
+    let number = |k: usize| match headings.get(k)?.as_ref()? {
+        Numbered { key: Some(Datum::Number(x) | Datum::Plus(x)), prefix } => Some((*x, prefix.as_str())),
+        _ => None,
+    };
+    let Some((x, prefix)) = number(k) else { return false };
+    let stacked = |k: usize| number(k).filter(|own| prefixes.contains(&own.1)).map(|own| own.0);
+    let run: Vec<f64> = (0..headings.len()).filter_map(stacked).collect();
+    let step = run.windows(2).map(|pair| pair[1] - pair[0]).fold(1.0, f64::max);
+    let gaps = [stacked(k.wrapping_sub(1)).map(|before| x - before), stacked(k + 1).map(|after| after - x)];
+    gaps.into_iter().flatten().any(|gap| 0.0 < gap && gap <= step)
+        && (0..headings.len()).all(|j| j == k || number(j).is_none_or(|own| own.1 != prefix && own.0 != x))
+}
+
 type Spread = Vec<(Heading, Datum)>;
 
 /// The columns to stack, each with its key, and the others.
 fn partition(grid: &Grid, layout: &Layout, key: &str, value: &str) -> Result<(Spread, Vec<Heading>), Fault> {
-    let parsed: Vec<_> = layout.headings.iter().map(|heading| numbered(grid.content(heading.field))).collect();
-    let prefixes = prefixes(&parsed, key, value).map_err(|fault| fault.at(grid.span(layout.rows.start - 1)))?;
+    let parsed_all: Vec<_> = layout.headings.iter().map(|heading| numbered(grid.content(heading.field))).collect();
+    let prefixes = prefixes(&parsed_all, key, value).map_err(|fault| fault.at(grid.span(layout.rows.start - 1)))?;
     let (mut spread, mut others, mut seen) = (Vec::new(), Vec::new(), HashMap::new());
-    for (&heading, parsed) in layout.headings.iter().zip(&parsed) {
+    for (k, (&heading, parsed)) in layout.headings.iter().zip(&parsed_all).enumerate() {
         let text = grid.content(heading.field);
         let fault = |message: String| Fault::new(FaultKind::Header, message).at(heading.field.range());
-        let is_plus_group = ["plus", "gp", "plusgroup", "plus_group"].contains(&column_name(text).as_str());
+        let is_plus_group = PLUS_GROUPS.contains(&column_name(text).as_str());
         match parsed.as_ref().filter(|parsed| prefixes.contains(&parsed.prefix.as_str())) {
             Some(Numbered { key: Some(datum @ (Datum::Number(number) | Datum::Plus(number))), .. }) => {
                 if let Some(first) = seen.insert(number.to_bits(), text) {
@@ -132,7 +150,7 @@ fn partition(grid: &Grid, layout: &Layout, key: &str, value: &str) -> Result<(Sp
                 }
                 spread.push((heading, datum.clone()));
             }
-            None if !is_plus_group => others.push(heading),
+            None if !is_plus_group && !is_misspelt(&parsed_all, &prefixes, k) => others.push(heading),
             // To keep it as an ordinary column would drop an age or a length unseen.
             _ => {
                 return Err(fault(format!("the heading {} is not one value of `{key}`", quoted(text)))

@@ -103,10 +103,13 @@ pub struct Generator<T = Watch> {
     /// For a random walk or an AR(1), that of a cell given the one before.
     pub law: Law,
     pub parameters: Vec<T>,
-    /// For a multivariate normal, each cell's row of the matrix. The cells of a series are consecutive.
+    /// For a multivariate normal, each cell's row of the matrix. The cells of a series are consecutive, and
+    /// the last of `parameters` is their present value.
     pub correlation: Option<T>,
     /// Each cell's element of the parameter, unless an edit has replaced it.
     pub elements: Vec<Option<usize>>,
+    /// How many random walks it is. The first cell of each has no density.
+    pub walks: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

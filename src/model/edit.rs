@@ -1,14 +1,10 @@
-//! Paths: how an edit finds its place, and how a parameter gets its name.
+//! How an edit finds its place, and what it does there.
 
-use std::borrow::Cow;
-use std::collections::{BTreeSet, HashMap};
-use std::sync::Arc;
+use std::collections::BTreeSet;
 
+use super::paths::{declares_parameter, path_steps, positions, signature};
 use super::spec::{Block, Key, parse};
 use crate::catalogue::blocks::Form;
-use crate::catalogue::distributions::{COMPOSITION, distribution};
-use crate::catalogue::functions::function;
-use crate::catalogue::parameters;
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::syntax::{self, Argument, Edit, Expr, Kind, Name, Operator};
 
@@ -126,7 +122,7 @@ impl Change {
         }
         let slot = follow(&mut block.keys[place].value, inner, adds, likelihood.as_ref())?;
         let Some(mut text) = edit.value.clone() else {
-            return if make_random(slot) { Ok(target) } else { refuse("this is not an `estimate`".into()) };
+            return if make_random(slot, found) { Ok(target) } else { refuse("this is not an `estimate`".into()) };
         };
         // `model.time` may be given as it is written, with the axis's name first.
         if let (true, Some(rest)) = (block.implied, text.text().strip_prefix(&format!("{} ", target.path[0]))) {
@@ -244,27 +240,11 @@ fn locate<'a>(blocks: &[Block], path: &'a [Name]) -> Found<(usize, Name, &'a [Na
     }
 }
 
-/// The names of a built-in function's or a distribution's parameters, those that can go by position first.
-fn signature(name: &str) -> Vec<&'static str> {
-    let of_distribution = distribution(name).map(|found| parameters(found.signature).chain(parameters(COMPOSITION)));
-    let named = of_distribution.into_iter().flatten().map(|parameter| parameter.name);
-    let positional =
-        function(name).into_iter().flat_map(|found| parameters(found.signature)).map(|parameter| parameter.name);
-    positional.chain(named).collect()
-}
-
 /// The place of an argument in the arguments of this very call.
 fn own_argument(call: &Expr, name: &str, is_likelihood: bool) -> Option<usize> {
     let (callee, arguments) = call.call()?;
     let named = arguments.iter().position(|argument| argument.name.as_ref().is_some_and(|own| own.keyword() == name));
-    // A prior starts with its mean, and a lognormal likelihood with the word `mean` or `median`.
-    let lead = match callee.as_str() {
-        _ if distribution(&callee).is_none() => None,
-        "lognormal" if is_likelihood => Some(""),
-        "log_uniform" | "random_walk" => None,
-        _ => (!is_likelihood).then_some("mean"),
-    };
-    let by_position = || lead.into_iter().chain(signature(&callee)).position(|own| own == name);
+    let by_position = || positions(&callee, is_likelihood).position(|own| own == name);
     named.or_else(|| by_position().filter(|&k| arguments.get(k).is_some_and(|argument| argument.name.is_none())))
 }
 
@@ -346,20 +326,26 @@ fn remove_argument(value: &mut Expr, name: &str) -> bool {
     true
 }
 
-/// Bounds, scale and phase steer a search that no longer takes place.
-fn make_random(value: &mut Expr) -> bool {
+/// Scale and phase steer a search that no longer takes place, and the Laplace approximation cannot keep bounds.
+fn make_random(value: &mut Expr, found: &mut Vec<Diagnostic>) -> bool {
     let call = find(value, &|call| call.call().is_some_and(|call| call.0 == "estimate"));
     let Some(Expr { kind: Kind::Call(callee, arguments), .. }) = call else { return false };
     callee.kind = Kind::Name("random".to_owned());
-    let mut positions = signature("estimate").into_iter();
+    let (mut positions, mut bounds) = (signature("estimate").into_iter(), Vec::new());
     arguments.retain_mut(|argument| {
         let by_position =
             || Name { text: positions.next().unwrap_or_default().to_owned(), span: argument.value.span.clone() };
-        !matches!(
-            argument.name.get_or_insert_with(by_position).keyword().as_str(),
-            "lower" | "upper" | "scale" | "phase"
-        )
+        let name = argument.name.get_or_insert_with(by_position).keyword();
+        if matches!(name.as_str(), "lower" | "upper") {
+            bounds.push(argument.value.span.clone());
+        }
+        !matches!(name.as_str(), "lower" | "upper" | "scale" | "phase")
     });
+    if let Some(first) = bounds.first() {
+        let warning = Diagnostic::warning(Code::IgnoredKey, first, "as a random effect, this has no bounds");
+        let warning = bounds.iter().fold(warning, |warning, bound| warning.label(bound, ""));
+        found.push(warning.help("leave them out; to keep a value positive, write it as `exp` of the effect"));
+    }
     true
 }
 
@@ -395,7 +381,7 @@ fn are_apart(a: &Expr, b: &Expr) -> bool {
 }
 
 /// The value of plain arithmetic on numbers, such as a family's `y + 1`.
-fn arithmetic(expr: &Expr) -> Option<f64> {
+pub(super) fn arithmetic(expr: &Expr) -> Option<f64> {
     let exact = match &expr.kind {
         Kind::Number(x) => *x,
         Kind::Negate(x) => -arithmetic(x)?,
@@ -419,65 +405,11 @@ fn extent(expr: &Expr) -> Option<(f64, f64)> {
     Some((end(from, f64::NEG_INFINITY)?, end(to, f64::INFINITY)?))
 }
 
-/// Some cells as a parameter's name shows them, with a family's variable replaced by its value.
-fn cells_name(expr: &Expr) -> String {
-    let end = |end: &Option<Box<Expr>>| end.as_deref().map(cells_name).unwrap_or_default();
-    match (&expr.kind, arithmetic(expr)) {
-        (_, Some(number)) => number.to_string(),
-        (Kind::Text(label), _) => label.clone(),
-        (Kind::Range([from, to, None]), _) => format!("{}:{}", end(from), end(to)),
-        (Kind::List(members), _) => {
-            format!("[{}]", members.iter().map(|member| cells_name(&member.value)).collect::<Vec<_>>().join(","))
-        }
-        _ => expr.span.text().split_whitespace().collect(),
-    }
-}
-
-fn declares_parameter(expr: &Expr) -> bool {
-    expr.call().is_some_and(|call| matches!(call.0.as_str(), "estimate" | "random" | "spline"))
-}
-
 fn unnamed_estimates<'a>(value: &'a mut Expr, all: &mut Vec<&'a mut Expr>) {
     if declares_parameter(value) {
         return all.push(value);
     }
-    value.parts_mut().into_iter().filter(|part| part.0.is_none()).for_each(|part| unnamed_estimates(part.1, all));
-}
-
-/// Tags each `estimate`, `random` and `spline` with its path. Later ones with the same path get `.2`, `.3`.
-pub fn name_parameters(blocks: &mut [Block]) {
-    fn walk(expr: &mut Expr, path: &str, used: &mut HashMap<String, usize>) {
-        let mut path = Cow::Borrowed(path);
-        if declares_parameter(expr) {
-            let count = used.entry(path.to_string()).and_modify(|count| *count += 1).or_insert(1);
-            if *count > 1 {
-                path = format!("{path}.{count}").into();
-            }
-            expr.tag = Some(Arc::from(&*path));
-        }
-        if let Kind::Patch(old, cells, new) = &mut expr.kind {
-            let cell = |cell: &Argument| cells_name(&cell.value);
-            walk(old, &path, used);
-            return walk(new, &format!("{path}[{}]", cells.iter().map(cell).collect::<Vec<_>>().join(",")), used);
-        }
-        for (name, part) in expr.parts_mut() {
-            match name {
-                _ if matches!(part.kind, Kind::Number(_) | Kind::Text(_) | Kind::Name(_)) => {}
-                Some(name) => walk(part, &format!("{path}.{}", name.keyword()), used),
-                None => walk(part, &path, used),
-            }
-        }
-    }
-    let mut used = HashMap::new();
-    for block in blocks {
-        let prefix = if block.kind.open { String::new() } else { format!("{}.", block.name()) };
-        for key in &mut block.keys {
-            // An observation's `q` or `sigma` is named alike, whether it is estimated or solved.
-            let direct = key.name.text == "likelihood" && !block.kind.open;
-            let path =
-                if direct { prefix.trim_end_matches('.').to_owned() } else { format!("{prefix}{}", key.name.text) };
-            let defaults = key.parameters.iter_mut().flatten().map(|parameter| &mut parameter.value);
-            defaults.chain([&mut key.value]).for_each(|value| walk(value, &path, &mut used));
-        }
-    }
+    let steps = path_steps(value, false, &[]);
+    let unnamed = value.parts_mut().into_iter().zip(steps).filter(|own| own.1.is_none());
+    unnamed.for_each(|own| unnamed_estimates(own.0.1, all));
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::edit::{self, Change};
 use super::layout::Coordinate;
 use super::spec::{Block, Spec, duplicate, names, parse};
-use super::{limits, lower};
+use super::{limits, lower, paths};
 use crate::catalogue::blocks::{Form, block_kind};
 use crate::diagnostic::{Code, Diagnostic, Span, nearest};
 use crate::syntax::{self, Kind, Name};
@@ -224,7 +224,7 @@ impl Spec {
             let own = applied.iter().filter(|(k, target)| k + 1 == order.len() && !target.idle);
             found.extend(own.filter_map(|(k, target)| self.out_of_reach(order[*k].0, target, &blocks)));
         }
-        edit::name_parameters(&mut blocks);
+        paths::name_parameters(&mut blocks);
         blocks
     }
 

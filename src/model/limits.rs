@@ -34,3 +34,7 @@ pub const EDITS: usize = 2000;
 pub const REPORTS: usize = 200;
 /// Models in one comparison.
 pub const GRID: usize = 10_000;
+/// `root` and `argmax` inside each other. Each level writes its formula out sixteen times.
+pub const SOLVING: usize = 3;
+/// The bytes of a thread's stack, since deep formulas are worked out by recursion. Only the part in use takes memory.
+pub const STACK: usize = 64 << 20;

@@ -7,6 +7,7 @@ mod hypothesis;
 mod layout;
 pub mod limits;
 mod lower;
+mod paths;
 pub mod plan;
 pub mod print;
 mod rules;

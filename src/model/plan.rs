@@ -52,6 +52,8 @@ pub struct Future {
     /// The steps after which the calendar repeats itself.
     pub period: usize,
     pub recruits: Vec<Recruits>,
+    /// Some recruitment that is not a pulse goes on in the steps of the plan.
+    pub recruits_in_plan: bool,
     /// The limits, and then the target.
     pub tests: Vec<Outlook>,
     /// ln(landings / taken) in the planned steps, for each process with a cap.
@@ -61,10 +63,14 @@ pub struct Future {
 }
 
 pub struct Recruits {
-    /// The parameter that multiplies `amounts`, in every step.
+    /// The path of its `numbers`, or of its `strength` if there is a stock-recruit curve.
+    pub key: String,
+    /// The parameter that multiplies `amounts`, cell by cell.
     pub factor: String,
-    /// Recruits, or year-class strength if there is a stock-recruit curve.
+    /// That key, by time and then any other axes. Strengths are weighted by `split`.
     pub amounts: Watch,
+    /// It depends on random effects that are drawn.
+    pub has_effects: bool,
     /// The places of the steps that the future is to be like.
     pub usual: Vec<usize>,
 }
@@ -108,7 +114,18 @@ impl Plan {
     }
 }
 
+/// The same definition, key or column. The letter case of a key or a column does not count.
+pub fn is_same_path(a: &str, b: &str) -> bool {
+    let parts = |path: &str| path.split_once('.').map(|(block, key)| (block.to_owned(), key.to_lowercase()));
+    a == b || parts(a).is_some_and(|own| Some(own) == parts(b))
+}
+
 impl Formulas {
+    /// What is assumed of a definition, a key or a column: its name as it was given, and its formula.
+    pub fn assumption(&self, path: &str) -> Option<&(Span, Expr)> {
+        self.assumed.iter().find(|own| is_same_path(own.0.text(), path))
+    }
+
     /// Whether this text is part of a rule, an assumption or a test.
     pub fn holds(&self, span: &Span) -> bool {
         let mut own =

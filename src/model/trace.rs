@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::Model;
 use super::lower::axes::{Axes, Dim, cells};
+use crate::catalogue::distributions::distribution;
 use crate::diagnostic::{Code, Diagnostic, Severity, Span, figure};
 use crate::graph::{Graph, NodeId, Plain};
 
@@ -188,11 +189,31 @@ impl Tracer {
         }
         let what = if plain.get(own.node)[cell].is_nan() { "not a number" } else { "infinite" };
         let message = format!("`{}` is {what}{}", short(&own.span), self.place(own, cell));
-        let of_process = "landings cannot be taken if `initial`, the selectivity or the weights leave no fish to take";
-        let of_process = own.span.text().starts_with('@').then(|| of_process.to_owned());
-        let help = self.inputs_of(plain, own, cell).into_iter().chain(of_process).reduce(|a, b| format!("{a}; {b}"));
+        let inputs = self.inputs_of(plain, own, cell);
+        let advice = advice(&own.span.text().to_lowercase(), inputs.as_deref().unwrap_or_default());
+        let help = inputs.into_iter().chain(advice.map(str::to_owned)).reduce(|a, b| format!("{a}; {b}"));
         Some(Diagnostic { help, ..Diagnostic::error(Code::NotFinite, &own.span, message) })
     }
+}
+
+/// The usual cause of a value that is not finite, by the kind of formula that it first arose in.
+fn advice(formula: &str, inputs: &str) -> Option<&'static str> {
+    let callee = formula.split('(').next().unwrap_or_default();
+    let has_zero = inputs.contains("` is 0,") || inputs.ends_with("` is 0");
+    Some(match callee {
+        _ if formula.starts_with('@') => {
+            "landings cannot be taken if `initial`, the selectivity or the weights leave no fish to take"
+        }
+        "root" => "no root was found in its range; the formula must change sign there, once and smoothly",
+        "argmax" => "no peak was found in its range; the formula must have one smooth peak inside it",
+        _ if formula.ends_with(".before") && inputs.is_empty() => {
+            "the stock starts from `initial`; a plus group with no mortality has no equilibrium"
+        }
+        _ if has_zero && distribution(callee).is_some() => {
+            "no fish can be observed where none are expected, so check `initial`, the ageing, the selectivity and the landings"
+        }
+        _ => return None,
+    })
 }
 
 /// A formula on one line, without the end of a long one.

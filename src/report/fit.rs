@@ -248,7 +248,7 @@ impl Report for Fit {
         let mut parameters = Tidy::new(
             &["parameter"],
             self.parameters.iter().map(|own| &own.values.layout),
-            &["estimate", "std_error", "lower", "upper", "status"],
+            &["estimate", "std_error", "lower_bound", "upper_bound", "status"],
         );
         for (own, i) in self.parameters.iter().flat_map(|own| (0..own.values.estimate.len()).map(move |i| (own, i))) {
             let bound = |bounds: &[f64]| bounds.get(i).copied().unwrap_or(f64::NAN);

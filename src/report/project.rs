@@ -65,6 +65,7 @@ impl Report for Projection {
         let recruitment = match self.recruitment {
             Some(Recruitment::Lognormal) => "; lognormal recruitment",
             Some(Recruitment::Resample) => "; recruitment resampled from the past",
+            Some(Recruitment::Written) => "; recruitment as the spec has it",
             None => "",
         };
         let sigmas = self
@@ -74,13 +75,20 @@ impl Report for Projection {
             .flat_map(|own| &own.sigma)
             .map(|&sigma| format!("{sigma:.2}"))
             .collect::<Vec<_>>();
-        let recruitment =
-            if sigmas.is_empty() { String::new() } else { format!("{recruitment} (sigma {})", sigmas.join(", ")) };
+        let recruitment = if sigmas.is_empty() {
+            recruitment.to_owned()
+        } else {
+            format!("{recruitment} (sigma {})", sigmas.join(", "))
+        };
+        let effects = match &self.effects[..] {
+            [] => String::new(),
+            names => format!("\nDrawn from their priors: {}", names.join(", ").replace(char::is_control, " ")),
+        };
         let (time, [first, last]) = (self.fit.structure.time.as_deref().unwrap_or_default(), self.steps);
         let assumed: String =
             self.assumed.iter().map(|own| format!("\nAssuming {}", own.replace(char::is_control, " "))).collect();
         let top = format!(
-            "Projected from {time} {first} to {last}: {}, with {parameters}{recruitment}{assumed}",
+            "Projected from {time} {first} to {last}: {}, with {parameters}{recruitment}{effects}{assumed}",
             counted(self.draws, "draw")
         );
         paragraphs([top].into_iter().chain(self.scenarios.iter().map(|own| self.scenario_text(own))))
@@ -115,6 +123,7 @@ impl Report for Projection {
             "draws": self.draws,
             "uncertainty": word(self.uncertainty),
             "recruitment": self.recruitment,
+            "effects": self.effects,
             "scenarios": self.scenarios.iter().map(scenario).collect::<Value>(),
             "converged": self.converged(),
             "warnings": self.warnings,

@@ -217,6 +217,7 @@ impl Compiled {
     /// A quantity that rests only on estimates with no standard error has none either, and not one of 0.
     fn derived_errors(&self, optimum: &Optimum) -> Vec<f64> {
         let (at, mut errors) = (&optimum.at, optimum.derived_errors.clone());
+        errors.iter_mut().zip(&at.derived).filter(|own| !own.1.is_finite()).for_each(|own| *own.0 = f64::NAN);
         let mut moved = at.point.clone();
         for ((x, own), status) in moved.fixed.iter_mut().zip(&self.fitter.problem().parameters).zip(&optimum.status) {
             let step = (1e-3 * x.abs().max(1.0)).min(0.5 * (own.upper - own.lower));

@@ -52,7 +52,7 @@ fn a_failed_run_does_not_stop_the_others() {
     let (folder, flags) =
         (four_values(), "--at-start --set level=estimate(3) --fit-set o.likelihood=lognormal(mean,cv=0.5)");
     let ran = folder.sqm(&words(&format!("simulate model.sqm --refit 20 --json {flags}")));
-    let converged = number(&ran.json()["refit"]["converged"]);
+    let converged = number(&ran.json()["refit"]["runs_converged"]);
     assert!(ran.status == 3 && (5.0..20.0).contains(&converged) && ran.err.contains("failed"), "{}", ran.err);
     assert_eq!(
         column(&folder.read("results/simulate_runs.csv"), "objective").iter().filter(|x| x.is_finite()).count() as f64,

@@ -88,13 +88,13 @@ fn a_peel_equals_a_fit_to_files_cut_by_hand() {
 fn so_does_a_peel_of_wide_tables() {
     let cut = cut_by_hand("two-area", "data", ["1991:2025", "1991:2022"], "year", 2022.0);
     cut.write("model.sqm", cut.read("model.sqm").replace("1992:2023", "1992:2022"));
-    assert_same_fit(&peels("two-area", "--peels 1 --step 3")["peels"][1], &cut, "final_biomass");
+    assert_same_fit(&peels("two-area", "--peels 1 --peel-steps 3")["peels"][1], &cut, "final_biomass");
 }
 
 #[test]
 fn so_does_a_peel_of_a_calendar_and_the_axes_that_follow_it() {
     let (found, cut) = (
-        peels("chokka-squid", "--peels 1 --step 12"),
+        peels("chokka-squid", "--peels 1 --peel-steps 12"),
         cut_by_hand("chokka-squid", "data", ["", ""], "fishing_year", 2023.0),
     );
     assert_same_fit(&found["peels"][1], &cut, "total_biomass");
@@ -104,7 +104,7 @@ fn so_does_a_peel_of_a_calendar_and_the_axes_that_follow_it() {
 #[test]
 fn so_does_a_peel_whose_bounds_follow_the_data() {
     let cut = cut_by_hand("arrow-squid", "data/snares-2008", ["", ""], "week", 12.0);
-    assert_same_fit(&peels("arrow-squid", "--peels 1 --step 10 --starts 1")["peels"][1], &cut, "escapement");
+    assert_same_fit(&peels("arrow-squid", "--peels 1 --peel-steps 10 --starts 1")["peels"][1], &cut, "escapement");
 }
 
 #[test]
@@ -159,7 +159,7 @@ fn a_hindcast_predicts_with_what_was_known_at_the_time() {
 
 #[test]
 fn a_peel_may_be_several_steps() {
-    let found = Folder::with_spec(INDEX).json(&words("retro model.sqm --step 3"));
+    let found = Folder::with_spec(INDEX).json(&words("retro model.sqm --peel-steps 3"));
     assert_eq!(
         found["peels"].as_array().unwrap().iter().map(|peel| number(&peel["last"])).collect::<Vec<_>>(),
         [2008.0, 2005.0, 2002.0]

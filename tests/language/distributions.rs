@@ -30,7 +30,7 @@ fn densities_integrate_to_one_with_the_stated_mean_and_variance() {
         ("lognormal(median = 1, sigma = 1)", positive, 0.0, 0.5f64.exp(), 2f64.exp() - 1f64.exp()),
         ("gamma(2, cv = 0.5)", positive, 0.0, 2.0, 1.0),
         ("gamma(3, sd = 2)", positive, 0.0, 3.0, 4.0),
-        ("beta(0.3, 0.1)", unit, 0.0, 0.3, 0.01),
+        ("beta(0.3, sd = 0.1)", unit, 0.0, 0.3, 0.01),
         ("tweedie(2, 0.8, 1.4)", "x exp(t / 3 - 2)\ndx x / 3", 1.0, 2.0, 0.8 * 2f64.powf(1.4)),
     ];
     for (law, change, zeros, mean, variance) in cases {

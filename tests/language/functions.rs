@@ -137,3 +137,30 @@ fn parameters_vary_in_blocks_and_cells_can_be_replaced() {
     let folder = crate::Folder::with_spec("@axis y 1:3\n@derived\nv  y\n@hypothesis later\nset  v[y = 3]  7\n");
     crate::Results(folder.json(&["run", "model.sqm", "--hypothesis", "later"])).has("v", &[1.0, 2.0, 7.0]);
 }
+
+#[test]
+fn roots_and_peaks_are_found_in_ranges_of_any_width() {
+    let results = run("@derived\na  root(exp(x) - 2, x = 0:2e5)\nb  root(log(x) - 12, x = 1:1e9)\n\
+        c  argmax(x * exp(-x / 0.02), x = 0:3)\nd  root(x^3 + 8, x = -1000:1000)");
+    for (name, expected) in [("a", 2f64.ln()), ("b", 12f64.exp()), ("c", 0.02), ("d", -2.0)] {
+        results.has(name, &[expected]);
+    }
+}
+
+#[test]
+fn an_argument_has_the_same_path_by_position_as_by_name() {
+    for curve in ["logistic(age, estimate(2), estimate(1))", "logistic(age, to95 = estimate(1), x50 = estimate(2))"] {
+        let results = run(&format!("@axis age 1:3\n@define\ns  {curve}\n@penalty p\nvalue sum(s)"));
+        assert_eq!(crate::common::numbers(&results.0["parameters"]["s.x50"]), [2.0]);
+        assert_eq!(crate::common::numbers(&results.0["parameters"]["s.to95"]), [1.0]);
+    }
+}
+
+#[test]
+fn the_extremes_of_a_column_are_those_of_the_time_span_unless_it_is_a_key() {
+    let results = run("@model\ntime year 1:2\n@data d\ntable\nyear,t\n1,10\n2,20\n3,90\nend_table\n\
+        @derived\nmost  max(d.t)\nall  sum(d.t)\nlast  max(d.year)");
+    for (name, expected) in [("most", 20.0), ("all", 30.0), ("last", 3.0)] {
+        results.has(name, &[expected]);
+    }
+}

@@ -165,3 +165,109 @@ fn mistakes_in_a_plan_are_pointed_out() {
         assert!(ran.status == 1 && ran.err.contains(words), "{flags:?}: {}", ran.err);
     }
 }
+
+fn last(scenario: &Value, name: &str, statistic: &str) -> f64 {
+    *numbers(&scenario["derived"][name][statistic]).last().unwrap()
+}
+
+#[test]
+fn an_assumed_regime_acts_on_the_drawn_recruits() {
+    let flags = ["--steps", "1", "--recruit-sigma", "0", "--draws", "2", "--assume"];
+    let halved = project(SIMPLE, &[&flags[..], &["born.numbers = 0.5 * born.numbers"]].concat());
+    assert_close("recruits", &median(&halved["scenarios"][0], "born.total"), &[100.0, 200.0, 300.0, 100.0], 1e-12);
+    let folder = Folder::with_spec(&(SIMPLE.replace("100 * (year", "R * (year") + "@define\nR 100\n"));
+    let lost = folder.sqm(&["project", "model.sqm", "--assume", "R = 50"]);
+    assert!(lost.status == 1 && lost.err.contains("drawn values would take its place"), "{}", lost.err);
+    let written =
+        folder.json(&["project", "model.sqm", "--steps", "1", "--assume", "R = 50", "--recruitment", "written"]);
+    assert_close("recruits", &median(&written["scenarios"][0], "born.total"), &[100.0, 200.0, 300.0, 200.0], 1e-12);
+}
+
+#[test]
+fn a_fill_of_zero_does_not_close_the_future_fishery() {
+    let spec = SIMPLE.replace("u       0.5", "landings d.t\nunit numbers")
+        + "@data d\nfill 0\ntable\nyear,t\n2001,20\n2003,30\nend_table\n";
+    let held = project(&spec, &["--steps", "2", "--recruit-sigma", "0", "--draws", "2"]);
+    assert_near("landings", &median(&held["scenarios"][0], "fish.landings"), &[20.0, 0.0, 30.0, 30.0, 30.0], 1e-9);
+}
+
+#[test]
+fn random_effects_go_on_under_their_own_prior() {
+    // The past is seen almost exactly, and ends at 3. Four steps on, each law has a known mean and variance.
+    let laws = [
+        ("random(0, by = year, prior = normal(1, 0.5))", 1.0, 0.25),
+        ("random(0, by = year, prior = random_walk(0.5))", 3.0, 1.0),
+        ("random(0, by = year, prior = ar1(1, 0.5, 0.8))", 1.0 + 2.0 * 0.8f64.powi(4), 0.25 * (1.0 - 0.8f64.powi(8))),
+        ("x[year = year - 1, else = 0] + random(0, by = year, prior = normal(0, 0.5))", 3.0, 1.0),
+        ("random(0, by = year, prior = normal(x[year = year - 1, else = 0] + 1, 0.5))", 7.0, 1.0),
+    ];
+    for (formula, mean, variance) in laws {
+        let spec = format!(
+            "@model\ntime year 1:3\n@data d\ntable\nyear,y\n1,1\n2,2\n3,3\nend_table\n@derived\nx  {formula}\n\
+            @observation o\nobserved d.y\nexpected x\nlikelihood normal(0.001)\n"
+        );
+        let scenario = &project(&spec, &["--steps", "4", "--draws", "8000"])["scenarios"][0];
+        let found = ["mean", "upper_quartile"].map(|statistic| last(scenario, "x", statistic));
+        let sd = f64::sqrt(variance);
+        // About four Monte Carlo errors.
+        assert_near(formula, &found, &[mean, mean + 0.6745 * sd], 0.06 * sd);
+    }
+}
+
+#[test]
+fn each_area_keeps_its_mean_share_of_the_recruits() {
+    let spec = "@model\ntime year 1:2\ncycle born\n@axis area \"a\", \"b\"\n@partition\ncategories area\ninitial 0\n\
+        @process born\ntype recruitment\nnumbers if(area == \"a\", if(year == 1, 190, 10), 100)\n@derived\nR born.recruits\n";
+    let drawn = project(spec, &["--steps", "1", "--recruit-sigma", "0", "--draws", "2"]);
+    assert_close("recruits", &median(&drawn["scenarios"][0], "R")[4..], &[100.0, 100.0], 1e-12);
+}
+
+/// Years of two seasons, of which the spec ends half way through the fourth. Recruits are 100, 200, 400 and 200 a season.
+const HALVES: &str = "
+@model
+time   step calendar.step
+cycle  born
+@data calendar
+table
+step,year,season
+1,1,1
+2,1,2
+3,2,1
+4,2,2
+5,3,1
+6,3,2
+7,4,1
+end_table
+@axis year calendar.year
+@axis season calendar.season
+@partition
+initial  0
+@process born
+type     recruitment
+numbers  100 * 2^(2 - abs(year - 3))
+@derived
+yearly  sum(born.recruits, over = step, by = year)
+";
+
+#[test]
+fn a_calendar_is_drawn_by_its_whole_years_and_its_past_years_pass_no_limit() {
+    let flags =
+        ["--steps", "3", "--draws", "50", "--recruitment", "resample", "--limit", "yearly < 150 * (2 - year) + 60"];
+    let scenario = &project(HALVES, &flags)["scenarios"][0];
+    assert_close("sigma", &numbers(&scenario["sigma"]), &[2f64.ln()], 1e-12);
+    assert_eq!(numbers(&scenario["limits"][0]["probability"])[0], 1.0);
+    assert_eq!(scenario["limits"][0]["overall"], 0.0);
+}
+
+#[test]
+fn an_assumption_may_cite_the_key_or_the_column_that_it_replaces() {
+    let flags = ["--steps", "1", "--recruit-sigma", "0", "--draws", "2", "--assume"];
+    let eased = project(SIMPLE, &[&flags[..], &["fish.U = 0.5 * fish.u"]].concat());
+    assert_close("left", &median(&eased["scenarios"][0], "left")[3..], &[0.75 * 412.5], 1e-12);
+    let spec = SIMPLE.replace("u       0.5", "landings d.Tonnes\nunit numbers")
+        + "@data d\ntable\nyear,tonnes\n2001,20\n2002,10\n2003,30\nend_table\n";
+    for (assumed, landed) in [("d.tonnes = 2 * d.tonnes", 60.0), ("d.tonnes = d.tonnes[year = 2002]", 10.0)] {
+        let scenario = &project(&spec, &[&flags[..], &[assumed]].concat())["scenarios"][0];
+        assert_close(assumed, &median(scenario, "fish.landings"), &[20.0, 10.0, 30.0, landed], 1e-9);
+    }
+}

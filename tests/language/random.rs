@@ -73,3 +73,28 @@ fn a_stiff_spline_is_a_line_and_a_loose_one_follows_a_parabola() {
         1e-5,
     );
 }
+
+#[test]
+fn an_ar1_whose_sd_varies_keeps_its_correlations() {
+    run(&spec("random(0, by = i, prior = ar1(0, i, 0.7, over = i))"))
+        .has_objective(marginal(|i, j| ((i + 1) * (j + 1)) as f64 * 0.7f64.powi(i.abs_diff(j) as i32)));
+}
+
+#[test]
+fn effects_in_blocks_or_on_some_cells_are_shared_or_absent() {
+    run(&spec("random(0, by = i, breaks = [3], prior = normal(0, 2))"))
+        .has_objective(marginal(|i, j| if (i < 2) == (j < 2) { 4.0 } else { 0.0 }));
+    run(&spec("random(0, by = i[2:3], elsewhere = 0, prior = normal(0, 2))"))
+        .has_objective(marginal(|i, j| if i == j && (1..3).contains(&i) { 4.0 } else { 0.0 }));
+}
+
+#[test]
+fn the_lower_of_two_modes_is_found() {
+    // The observation, 6, is the effect or the effect plus 5.5. From its start the effect settles near 6, but 0.5 is likelier.
+    let results = fit(
+        "@axis i 1:3\n@axis class 1:2\n@derived\nu  random(6, by = i, prior = normal(estimate(0, -0.1, 0.1), 2))\n\
+        @observation o\nobserved 6 + 0 * i\nexpected u + 5.5 * (class - 1)\nlikelihood normal(0.2)\nmixture class\nmembership 0.5",
+    );
+    // The prior's mean ends on its bound of 0.1, and has 1/101 of the precision.
+    assert_close("u", &results.get("u"), &[(100.0 * 0.5 + 0.1) / 101.0; 3], 1e-6);
+}

@@ -160,7 +160,7 @@ fn each_prior_is_drawn_with_its_own_density() {
         ("b", "lognormal(median = 0.4, sigma = 0.5)", |x| (-2.0 * (x / 0.4).ln().powi(2)).exp() / x),
         ("c", "gamma(0.4, cv = 0.5)", |x| x.powi(3) * (-10.0 * x).exp()),
         ("d", "student_t(0.4, 0.1, 3)", |x| (1.0 + 100.0 * (x - 0.4).powi(2) / 3.0).powi(-2)),
-        ("e", "beta(0.4, 0.2)", |x| x * (1.0 - x).powi(2)),
+        ("e", "beta(0.4, sd = 0.2)", |x| x * (1.0 - x).powi(2)),
         ("f", "log_uniform()", |x| 1.0 / x),
         // On a log axis, the density is that of log x.
         ("g", "gamma(0.4, cv = 0.5), scale = log", |x| x.powi(4) * (-10.0 * x).exp()),

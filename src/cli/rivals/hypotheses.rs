@@ -36,7 +36,7 @@ pub struct SelectArgs {
     /// Choose among these families, groups and hypotheses [default: all families, or all hypotheses if there are none]
     #[arg(long, value_name = "A,B")]
     among: Vec<String>,
-    /// The gain of a step: the fall in the objective in percent, or in AIC [default: percent for least squares, or else aic]
+    /// The gain of a round: the fall in the objective in percent, or in AIC [default: percent for least squares, or else aic]
     #[arg(long, value_parser = PossibleValuesParser::new(["percent", "aic"]).map(|word| if word == "aic" { Rule::Aic } else { Rule::Percent }))]
     rule: Option<Rule>,
     /// The gain that a step must pass [default: 1 percent, or 0 for AIC]
@@ -44,7 +44,7 @@ pub struct SelectArgs {
     threshold: Option<f64>,
     /// Add at most this many hypotheses
     #[arg(long, value_name = "N")]
-    steps: Option<NonZeroUsize>,
+    rounds: Option<NonZeroUsize>,
     /// Seeded starts for each fit; 1 is a single local fit [default: as for `fit`]
     #[arg(long, value_name = "N")]
     starts: Option<NonZeroUsize>,
@@ -84,7 +84,7 @@ pub fn select(args: &SelectArgs) -> Finished {
         among: names(&args.among),
         rule: args.rule,
         threshold: args.threshold,
-        steps: args.steps.map(usize::from),
+        steps: args.rounds.map(usize::from),
         starts: args.starts.map(usize::from),
         seed: args.work.seed,
     };

@@ -7,9 +7,9 @@ use clap::{CommandFactory, Subcommand};
 use clap_complete::Shell;
 
 use super::Cli;
-use super::options::STACK;
 use super::output::{Finished, print, say};
 use crate::lsp;
+use crate::model::limits::STACK;
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -34,7 +34,8 @@ impl Laplace<'_> {
         let hessian = self.hessian();
         let strides: Vec<f64> = hessian.diagonal().iter().map(|curvature| STRIDE / curvature.sqrt()).collect();
         for set in unrelated_sets(&hessian.pattern) {
-            let mut valleys: Vec<Valley> = [1.0, -1.0].into_iter().flat_map(|side| self.valleys(&set, &strides, side)).collect();
+            let mut valleys: Vec<Valley> =
+                [1.0, -1.0].into_iter().flat_map(|side| self.valleys(&set, &strides, side)).collect();
             valleys.sort_by(|a, b| a.change.total_cmp(&b.change));
             for Valley { effect, at, .. } in valleys.into_iter().take(MOST_VALLEYS) {
                 let before = std::mem::replace(&mut u[effect], at);

@@ -2,6 +2,7 @@
 
 use super::axes::{Dim, Origin, cells};
 use super::observation::{Fitted, Term};
+use super::parameters::Estimate;
 use super::priors::PriorTerm;
 use super::value::{NOWHERE, Value};
 use super::{Lower, Lowered, Pass, Stop, cycle};
@@ -94,7 +95,9 @@ impl<'g> Lower<'g> {
             if let Some(as_supposed) = self.resolve_deferred() {
                 settled &= as_supposed;
             } else if let Some((_, estimate)) = self.pass.estimates.get_index(all.priors.len()) {
-                let estimate = estimate.clone().ok().filter(|_| self.plan.is_none());
+                // A projection needs the priors only of the effects that it draws.
+                let is_drawn = |own: &Estimate| self.pass.planned.effects.contains(&own.stand_in.id);
+                let estimate = estimate.clone().ok().filter(|own| self.plan.is_none() || is_drawn(own));
                 let prior = estimate.map_or(Ok(None), |estimate| self.prior(&estimate));
                 all.priors.push(self.needed(prior).ok().flatten());
             } else if !self.close_world() {
@@ -384,6 +387,7 @@ impl<'g> Lower<'g> {
                     parameters: own.parameters.into_iter().map(|array| watched.add(array)).collect(),
                     correlation: own.correlation.map(|array| watched.add(array)),
                     elements: own.elements,
+                    walks: own.walks,
                 });
                 parameter.arrival = self.pulse_sizes(estimate.value.array.id)?;
                 parameters[side].push(parameter);

@@ -442,7 +442,17 @@ impl<'g> Lower<'g> {
             let message = format!("`{name}` jumps from {from} to {to}, but the stock's dynamics need even steps");
             let step = if least == 1.0 { String::new() } else { format!(" by {}", figure(least)) };
             let help = format!("add what is missing, or give the whole range: `{}:{}{step}`", ends[0], ends[1]);
-            self.found.push(Diagnostic::error(Code::BadValue, &written.span, message).help(help));
+            let mistake = Diagnostic::error(Code::BadValue, &written.span, message);
+            let in_table = self.column_named(written).ok().flatten().and_then(|(sheet, column)| {
+                let is_after = |row: &&u32| sheet.cell(column, **row).datum == data::Datum::Number(to);
+                Some(sheet.span(column, *sheet.rows.iter().find(is_after)?))
+            });
+            self.found.push(match in_table {
+                Some(cell) => {
+                    mistake.label(&cell, "after the jump").help("add the missing rows, or mend a mistyped one")
+                }
+                None => mistake.help(help),
+            });
         }
     }
 

@@ -8,7 +8,7 @@ use super::axes::{Dim, LIST, cells};
 use super::value::Value;
 use super::{Item, Lower, Lowered, Scope, Stop};
 use crate::catalogue::functions::{Function, function};
-use crate::catalogue::parameters;
+use crate::catalogue::{needs_name, parameters};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Binary, Unary};
 use crate::model::spec::{Key, duplicate};
@@ -99,7 +99,25 @@ impl<'g> Lower<'g> {
             .flat_map(|own| parameters(own.signature))
             .map(|p| (p.name, p.required))
             .collect();
-        self.bind(name, &known, arguments, at)
+        self.bind_catalogued(name, &known, arguments, at)
+    }
+
+    /// As `bind`, for an entry of the catalogue, some of whose arguments cannot go by position.
+    pub(super) fn bind_catalogued(
+        &mut self,
+        callee: &str,
+        known: &[(&'g str, bool)],
+        arguments: &'g [Argument],
+        at: &Span,
+    ) -> Lowered<Bound<'g>> {
+        let mut by_position = arguments.iter().take_while(|argument| argument.name.is_none()).zip(known);
+        let Some((argument, (name, _))) = by_position.find(|own| needs_name(callee, own.1.0)) else {
+            return self.bind(callee, known, arguments, at);
+        };
+        let (given, named) = (&argument.value.span, known.iter().map(|own| own.0).skip_while(|own| own != name));
+        let mistake = Diagnostic::error(Code::Arguments, given, format!("this argument of `{callee}` needs its name"));
+        let choices = crate::diagnostic::listed(named);
+        self.report(mistake.help(format!("such as `{name} = {}`; from here on it takes {choices}", given.text())))
     }
 
     pub(super) fn call(

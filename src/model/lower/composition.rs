@@ -63,19 +63,7 @@ impl<'g> Lower<'g> {
                     (true, Some("pool"), Some(&row)) => _ = (pooled.push(cell as u32), into.push(row)),
                     (true, Some(_), _) => {}
                     (at_end, ..) => {
-                        let mistake = Diagnostic::error(
-                            Code::MissingCell,
-                            &data.span,
-                            format!("this has no value for {}", self.known.axes.describe(&grid, cell)),
-                        );
-                        let key = ["below", "above"][side];
-                        let tail = if at_end {
-                            format!("say `{key} = pool` or `{key} = drop` in the likelihood; or, ")
-                        } else {
-                            String::new()
-                        };
-                        return self
-                            .report(mistake.help(format!("{tail}if absent rows are zeros, give the table `fill 0`")));
+                        return self.missing_bin(data, &grid, cell, at_end.then_some(["below", "above"][side]));
                     }
                 }
             }
@@ -110,6 +98,24 @@ impl<'g> Lower<'g> {
         Ok(mean.map(|mean| mean / groups.total(mean)))
     }
 
+    /// `tail` is the option that would settle it, if the bin lies beyond the rows of its composition.
+    fn missing_bin<T>(&mut self, data: &Value<'g>, grid: &[Dim], cell: usize, tail: Option<&str>) -> Lowered<T> {
+        let place = self.known.axes.describe(grid, cell);
+        let (mistake, kind) = match self.conform(data, grid)?.column {
+            Some(own) if own.rows[cell] != NOWHERE => {
+                let mistake = own.sheet.fault(Code::MissingCell, own.column, own.rows[cell], "has no value");
+                (mistake.label(&data.span, format!("the composition needs {place}")), "blank cells")
+            }
+            own => {
+                let lacks =
+                    own.map_or("this has no value".to_owned(), |own| format!("{} has no row", own.sheet.title()));
+                (Diagnostic::error(Code::MissingCell, &data.span, format!("{lacks} for {place}")), "absent rows")
+            }
+        };
+        let tail = tail.map(|key| format!("say `{key} = pool` or `{key} = drop` in the likelihood; or, "));
+        self.report(mistake.help(format!("{}if {kind} are zeros, give the table `fill 0`", tail.unwrap_or_default())))
+    }
+
     /// Without some of a sample's fish, a multinomial would pull the expected shares toward the bins that are left.
     pub(super) fn whole_samples(&mut self, groups: &Groups, x: Array<'g>, passed: &[f64], at: &Span) -> Lowered<()> {
         let passed = x.constant(passed.iter().map(|&own| f64::from(own != 0.0)).collect());
@@ -136,8 +142,16 @@ impl<'g> Lower<'g> {
         raw: &Value<'g>,
     ) -> Lowered<()> {
         let n = written.values.iter().find(|own| own.0 == "n").map(|own| &own.1);
-        if within.is_empty() || (n.is_none() && written.kind.role == Role::Composition) {
+        if within.is_empty() {
             return Ok(());
+        } else if n.is_none() && written.kind.role == Role::Composition {
+            let [x, totals] = [sample.x, sample.groups.sum(sample.x)].map(|own| own.values().unwrap_or_default());
+            if x.iter().all(|x| x.fract() == 0.0) || totals.iter().any(|&total| total > 1.1) {
+                return Ok(());
+            }
+            let message = "these are proportions, but with no `n` they would be taken as counts";
+            let mistake = Diagnostic::error(Code::Proportions, &raw.span, message).label(&written.span, "");
+            return self.report(mistake.help("give the likelihood the sample size, as in `n = 100`"));
         } else if let Some(n) = n.filter(|n| within.iter().any(|dim| n.has(dim.axis))) {
             return self.fail(
                 Code::Axes,

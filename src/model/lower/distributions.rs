@@ -59,7 +59,7 @@ impl<'g> Lower<'g> {
             (_, "lognormal") => [("mean", false), ("median", false)].into_iter().chain(own).collect(),
             _ => [("mean", kind.role != Role::Series)].into_iter().chain(own).collect(),
         };
-        let given = self.bind(kind.name, &known, arguments, &expr.span)?;
+        let given = self.bind_catalogued(kind.name, &known, arguments, &expr.span)?;
         let mut written = Written {
             kind,
             given: given.clone(),

@@ -48,7 +48,8 @@ impl<'g> Lower<'g> {
         let (catches, recruitments) = (of_type("catch"), of_type("recruitment"));
         let (Some(time), &[recruitment]) = (&structure.time, &recruitments[..]) else {
             let unknown = structure.cycle.iter().any(|&b| self.blocks[b].word("type").is_none());
-            return if unknown {
+            let has_no_cycle = structure.cycle.is_empty() && self.found.iter().any(Diagnostic::is_error);
+            return if unknown || has_no_cycle {
                 Err(Stop::Reported)
             } else {
                 let mistake = Diagnostic::error(

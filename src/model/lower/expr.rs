@@ -7,6 +7,7 @@ use crate::catalogue::blocks::Form;
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Array, Map};
 use crate::model::limits;
+use crate::model::plan::is_same_path;
 use crate::model::trace::Record;
 use crate::model::validate::curve_of;
 use crate::syntax::{Argument, Expr, Kind, Name, Operator};
@@ -47,6 +48,10 @@ impl<'g> Lower<'g> {
         match &expr.kind {
             Kind::Invalid => Err(Stop::Reported),
             Kind::Number(x) if !x.is_finite() => self.fail(Code::BadValue, at, "this number is too large"),
+            Kind::Number(_) if is_thousands(at.text()) => {
+                let mistake = Diagnostic::error(Code::BadValue, at, "this looks like the end of a longer number");
+                self.report(mistake.help("in a spec, a number has no commas or leading zeros: `75000`"))
+            }
             Kind::Number(x) => Ok(self.scalar(*x, at)),
             Kind::Text(label) => {
                 let label = self.known.axes.label(label);
@@ -55,7 +60,10 @@ impl<'g> Lower<'g> {
             Kind::Name(name) => self.name(name, at, scope),
             Kind::Field(base, field) => match self.column_named(expr)? {
                 Some((sheet, column)) => self.cited_column(&sheet, column, &[], at),
-                None => self.field(base, field, None, scope),
+                None => match scope.locals.iter().find(|local| is_same_path(&local.0, at.text())) {
+                    Some((_, value)) => Ok(value.clone()),
+                    None => self.field(base, field, None, scope),
+                },
             },
             Kind::Call(callee, arguments) => match &callee.kind {
                 Kind::Field(base, field) => self.field(base, field, Some(arguments), scope),
@@ -73,6 +81,10 @@ impl<'g> Lower<'g> {
             }
             Kind::PlusGroup(_) => {
                 self.fail(Code::Syntax, at, "this ends in `+`, which only marks an axis's plus group")
+            }
+            Kind::Tuple(members) if matches!(&members[..], [Argument { name: Some(_), .. }]) => {
+                let mistake = Diagnostic::error(Code::BadValue, at, "`=` gives a name to an argument");
+                self.report(mistake.help("to test whether two values are equal, write `==`"))
             }
             Kind::Tuple(_) => {
                 let is_one_number = at.text().contains(',') && at.text().replace(',', "").parse::<f64>().is_ok();
@@ -102,6 +114,9 @@ impl<'g> Lower<'g> {
     pub(super) fn whole_number(&mut self, expr: &'g Expr, scope: &Scope<'g>, least: usize) -> Lowered<usize> {
         match self.number(expr, scope)? {
             x if x.fract() == 0.0 && (least as f64..=limits::AXIS as f64).contains(&x) => Ok(x as usize),
+            x if x > limits::AXIS as f64 => {
+                self.fail(Code::TooLarge, &expr.span, format!("this is more than the limit of {}", limits::AXIS))
+            }
             _ => self.fail(Code::BadValue, &expr.span, format!("a whole number from {least} up belongs here")),
         }
     }
@@ -233,14 +248,16 @@ impl<'g> Lower<'g> {
             &block.span,
             |own| {
                 let curve = curve_of(block).ok_or(Stop::Reported)?;
-                let sizes: Vec<_> = ["length", "age"]
-                    .into_iter()
-                    .filter(|key| own.only("partition").is_some_and(|p| p.1.key(key).is_some()))
-                    .collect();
-                let x = match (own.key(b, "by")?, &sizes[..]) {
-                    (Some(x), _) => x,
-                    (None, [size]) => own.name(size, &block.span, &Scope::default())?,
-                    _ => return own.missing(b, "say what this is a curve of: `by age` or `by length`"),
+                let has = |key| own.only("partition").is_some_and(|partition| partition.1.key(key).is_some());
+                let (by_age, by_length) = (has("age"), has("length"));
+                let x = match own.key(b, "by")? {
+                    Some(x) => x,
+                    None if by_age && !by_length => own.name("age", &block.span, &Scope::default())?,
+                    None => {
+                        let age = if by_length && !by_age { "" } else { "`by age`, " };
+                        let choices = format!("{age}`by midpoint(length)`, or `by length` for the bins' labels");
+                        return own.missing(b, format!("say what this is a curve of: {choices}"));
+                    }
                 };
                 let rest =
                     own.each(crate::catalogue::parameters(curve.signature).skip(1), |own, parameter| {
@@ -310,4 +327,9 @@ impl<'g> Lower<'g> {
         let dim = Dim { axis: LIST, coords: (1..=values.len()).map(|k| k as f64).collect() };
         Ok(Value::new(vec![dim], Array::new(self.graph, |graph| graph.sum(values.len(), terms)), at))
     }
+}
+
+/// Such as the `000` of `70,000`, which a call would take as an argument of its own.
+fn is_thousands(number: &str) -> bool {
+    number.len() == 3 && number.starts_with('0') && number.bytes().all(|digit| digit.is_ascii_digit())
 }

@@ -1,10 +1,13 @@
-//! The steps after the spec's last. Data and parameters keep their last values, or those of the last round of a
-//! calendar, and the spec's own sums and extremes over time stay sums and extremes over the past.
+//! The steps after the spec's last. Data and estimates keep their last values, or those of the last round of a
+//! calendar; random effects are drawn; and the spec's own sums and extremes over time stay sums and extremes over the past.
 
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::axes::{AxisId, Dim, rounded};
+use super::axes::{AxisId, Dim, cells, rounded};
+use super::calls::Bound;
+use super::keys::Keys;
+use super::parameters::Estimate;
 use super::tables::Sheet;
 use super::value::Value;
 use super::{Lower, Lowered};
@@ -125,7 +128,38 @@ impl<'g> Lower<'g> {
         at: &Span,
     ) -> Lowered<Value<'g>> {
         let value = self.column(sheet, column, selected, at)?;
-        self.carried_on(value).and_then(|value| self.assumed(at.text(), value))
+        let value = self.carried_on(value)?;
+        // In an assumption's own formula, the column is as it would have been.
+        match self.plan.and_then(|plan| plan.assumption(at.text())) {
+            Some((_, formula)) if !Arc::ptr_eq(&formula.span.source, &at.source) => self.assumed(at.text(), value),
+            _ => Ok(value),
+        }
+    }
+
+    /// A random effect over the future too. Its added cells are a parameter of their own, under the same prior.
+    pub(super) fn drawn_on(&mut self, past: &Estimate<'g>, carried: &Value<'g>) -> Lowered<Value<'g>> {
+        let (name, at) = (format!("({})", past.parameter.name), &past.parameter.span);
+        let by: Vec<Dim> = past.own.dims.iter().filter_map(|dim| carried.dim(dim.axis)).cloned().collect();
+        let ones = self.conform(&past.own.map(|own| own.number(1.0)), &carried.dims)?;
+        let is_past = self.fill(&ones, &self.scalar(0.0, at))?;
+        let added = self.elements(&name, &by, &Bound::default(), std::slice::from_ref(&is_past), at)?;
+        let whole = self.choose(&is_past, carried, &added.own)?;
+        self.pass.planned.effects.push(added.stand_in.id);
+        let added = Estimate { own: self.conform(&whole, &by)?, random: true, prior: past.prior.clone(), ..added };
+        self.pass.estimates.insert(name.into(), Ok(added));
+        Ok(whole)
+    }
+
+    /// In each cell, whether it lies in a future step or year for which a table has no rows at all.
+    pub(super) fn beyond_rows(&self, keys: &Keys, dims: &[Dim]) -> impl Fn(usize) -> bool + use<> {
+        let along = |(k, dim): (usize, &Dim)| {
+            let last = self.known.axes.all[dim.axis].coords[self.past_length(dim.axis)? - 1];
+            let rows = &keys.iter().find(|key| key.axis == dim.axis)?.coords;
+            let beyond = dim.coords.iter().map(|&x| x > last && !rows.iter().any(|&own| rounded(own) == rounded(x)));
+            Some((cells(&dims[k + 1..]), beyond.collect::<Vec<bool>>()))
+        };
+        let axes: Vec<_> = dims.iter().enumerate().filter_map(along).collect();
+        move |cell| axes.iter().any(|(stride, beyond)| beyond[cell / stride % beyond.len()])
     }
 
     /// A column or a parameter that reaches the end of the past, continued where it has no future values.

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::axes::{AxisId, Origin, rounded};
+use super::axes::{AxisId, Dim, Origin, rounded};
 use super::tables::Sheet;
 use super::{Lower, Lowered, Stop, Task};
 use crate::data;
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::syntax::{Expr, Kind};
 
 /// An axis, and each kept row's coordinate on it. NaN is a row that matches no step or tow.
@@ -189,7 +189,7 @@ impl Lower<'_> {
     /// Whether another key fixes this one, in which case the two must agree.
     fn implied(&mut self, sheet: &Sheet, key: &KeyColumn, others: &[KeyColumn]) -> Lowered<bool> {
         for other in others {
-            let dim = super::axes::Dim { axis: other.axis, coords: other.coords.clone().into() };
+            let dim = Dim { axis: other.axis, coords: other.coords.clone().into() };
             let Some(implied) = self.attribute(&dim, key.axis)? else { continue };
             return match (0..implied.len())
                 .find(|&k| !implied[k].is_nan() && rounded(implied[k]) != rounded(key.coords[k]))
@@ -221,8 +221,9 @@ impl Lower<'_> {
         };
         let text = self.known.axes.all[key.axis].text;
         let within = |x: f64| (dim.coords[0]..=dim.coords[dim.len() - 1]).contains(&x);
-        let strays = strays.filter(|&k| !follows_time || text || within(key.coords[k]));
-        let rows: Vec<u32> = strays.map(|k| sheet.rows[k]).collect();
+        let (strays, trimmed): (Vec<_>, Vec<_>) = strays.partition(|&k| !follows_time || text || within(key.coords[k]));
+        self.far_off(sheet, key, &dim, trimmed);
+        let rows: Vec<u32> = strays.into_iter().map(|k| sheet.rows[k]).collect();
         let Some(&first) = rows.first() else { return Ok(()) };
         let (given, name) = (sheet.table.source(sheet.cell(key.column, first)), self.known.axes.name(key.axis));
         let problem =
@@ -234,5 +235,26 @@ impl Lower<'_> {
         let near = mistake.clone().suggest(given.trim(), labels);
         let advice = "mend it or widen the axis; to leave such rows out, give the table a `where`";
         self.report(if near.fix.is_some() { near } else { mistake.help(advice) })
+    }
+
+    /// A step that lies far from the time span and from all other rows, as 20004 does, is likely to be mistyped.
+    fn far_off(&mut self, sheet: &Sheet, key: &KeyColumn, time: &Dim, trimmed: Vec<usize>) {
+        const STEPS: f64 = 20.0;
+        let [first, last] = [time.coords[0], time.coords[time.len() - 1]];
+        let reach = STEPS * ((last - first) / (time.len() - 1) as f64).max(1.0);
+        let mut steps: Vec<f64> = trimmed.iter().map(|&k| key.coords[k]).chain([first, last]).collect();
+        steps.sort_by(f64::total_cmp);
+        steps.dedup();
+        let is_alone = |&k: &usize| {
+            let (x, i) = (key.coords[k], steps.partition_point(|&step| step < key.coords[k]));
+            !x.is_nan() && steps[..i].last().into_iter().chain(steps.get(i + 1)).all(|step| (step - x).abs() > reach)
+        };
+        let rows: Vec<u32> = trimmed.into_iter().filter(is_alone).map(|k| sheet.rows[k]).collect();
+        if !rows.is_empty() {
+            let problem = format!("is far outside the time span ({}), and is left out", self.extent(time));
+            let mistake = sheet.faults(Code::UnknownCoordinate, key.column, &rows, &problem);
+            let mistake = mistake.help("mend it if it is mistyped; or else leave it out with the table's `where`");
+            self.found.push(Diagnostic { severity: Severity::Warning, ..mistake });
+        }
     }
 }

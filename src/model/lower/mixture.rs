@@ -5,7 +5,7 @@ use super::observation::Term;
 use super::value::Value;
 use super::{Lower, Lowered, Scope};
 use crate::catalogue::densities::{Density, Groups};
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::graph::{Array, Binary, Map};
 
 pub struct Mixed<'g> {
@@ -84,6 +84,11 @@ impl<'g> Lower<'g> {
         let posterior = scaled / total.gather(over_classes);
 
         let unit_weight = units.sum(weight) / units.sum(weight.number(1.0));
+        let uneven = ((weight - units.spread(unit_weight)) / weight).values().unwrap_or_default();
+        if let Some(at) = block.get("weight").filter(|_| uneven.iter().any(|x| x.abs() > 1e-9)) {
+            let mistake = Diagnostic::error(Code::Axes, &at.span, "rows that share a class must have the same weight");
+            return self.report(mistake.help("to leave rows out, use `where`"));
+        }
         let outside = Term::of(&outside.into_iter().map(first_class).collect::<Vec<_>>(), weight, n);
         let term = Term { value: outside.value - (unit_weight * (top + total.ln())).total(), ..outside };
         let by_class = posterior.gather(unit_of.clone()).scale(density.fitted);

@@ -126,6 +126,8 @@ struct Lower<'g> {
     stack: Vec<((usize, Task), String, Span)>,
     depth: usize,
     steps: usize,
+    /// How many calls of `root` and `argmax` are under way in the task in hand.
+    solving: usize,
     pass: Pass<'g>,
 }
 
@@ -203,6 +205,7 @@ impl<'g> Lower<'g> {
             stack: Vec::new(),
             depth: 0,
             steps: 0,
+            solving: 0,
             pass,
             timeline: Default::default(),
             plan: None,
@@ -223,6 +226,10 @@ impl<'g> Lower<'g> {
     fn declare(&mut self, name: &'g Name, item: Item) {
         match self.names.get(name.text.as_str()) {
             Some((_, first)) => self.found.push(duplicate(name, first)),
+            None if name.text.eq_ignore_ascii_case("solved") => {
+                let mistake = Diagnostic::error(Code::Duplicate, &name.span, "`solved` is a word of the language");
+                self.found.push(mistake.help("choose another name"));
+            }
             None => _ = self.names.insert(&name.text, (item, &name.span)),
         }
     }
@@ -277,9 +284,9 @@ impl<'g> Lower<'g> {
             return Err(Stop::Circle(depth));
         }
         self.stack.push((key, name.to_owned(), at.clone()));
-        let parts = std::mem::take(&mut self.pass.parts);
+        let outer = (std::mem::take(&mut self.pass.parts), std::mem::take(&mut self.solving));
         let result = work(self);
-        self.pass.parts = parts;
+        (self.pass.parts, self.solving) = outer;
         self.stack.pop();
         let result = match result {
             Err(Stop::Circle(depth)) if depth < self.stack.len() => return result,
@@ -322,7 +329,11 @@ impl<'g> Lower<'g> {
             Task::Key(b, k),
             &name,
             &key.name.span,
-            |own| own.eval(&key.value, &Scope::default()).and_then(|value| own.assumed(&name, value)),
+            |own| {
+                let value = own.eval(&key.value, &Scope::default())?;
+                // Recruitment is drawn first, and then an assumption acts on the draws.
+                if own.recruit_key(b).as_ref() == Some(&name) { Ok(value) } else { own.assumed(&name, value) }
+            },
         )
     }
 

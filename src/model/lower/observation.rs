@@ -78,6 +78,13 @@ impl<'g> Lower<'g> {
         let written = block
             .get("likelihood")
             .map_or(Err(Stop::Reported), |likelihood| self.distribution(likelihood, true, &scope));
+        // The data can be checked even if what is expected of them cannot be worked out.
+        if let (Err(Stop::Reported), Ok(written), None) = (&keys, &written, block.key("where"))
+            && let Ok(Some(data)) = self.key(b, "observed")
+            && !data.text
+        {
+            _ = self.check_support(written, &data);
+        }
         let (keys, written) = (keys?, written?);
         let [Some(data), Some(expected), weight, filter, membership] = &keys[..] else { return Err(Stop::Reported) };
         self.known_cells(data)?;
@@ -135,14 +142,15 @@ impl<'g> Lower<'g> {
         let (along_rows, grid) =
             (std::slice::from_ref(&rows), [classes.as_slice(), std::slice::from_ref(&rows)].concat());
         let raw = self.conform(data, along_rows)?;
-        self.check_support(&written, &Value { array: x, ..raw.clone() })?;
+        let support = self.check_support(&written, &Value { array: x, ..raw.clone() });
+        let mut arguments = self.arguments_on(&written, &grid)?;
+        support?;
         let weight =
             weight.as_ref().map_or(Ok(self.scalar(1.0, &block.span)), |weight| self.conform(weight, along_rows))?;
         self.complete(&weight)?;
         self.require(&weight, |weight| weight >= 0.0, "a weight cannot be negative")?;
 
         let (_, groups) = self.grouped(&rows, &others, &data.span)?;
-        let mut arguments = self.arguments_on(&written, &grid)?;
         let q = arguments.iter().position(|argument| argument.0 == "q").map(|k| arguments.remove(k).1);
         let solved = self.each(&written.solved, |own, &(name, by)| {
             let by = by.map_or(Ok(Vec::new()), |by| own.axis_list(by, &scope))?;
@@ -170,11 +178,15 @@ impl<'g> Lower<'g> {
         };
         self.check_sample_size(&written, &within, &sample, &raw)?;
         let mut density = self.density_of(&written, &sample)?;
-        let parts = [data, expected]
+        let parts: Vec<usize> = [data, expected]
             .into_iter()
             .chain(written.values.iter().map(|own| &own.1))
             .filter_map(|value| value.record)
             .collect();
+        if !solved.is_empty() {
+            // One bad row spoils what is solved from them all, so a report needs the terms before that.
+            self.record_terms(&[sample.mean.ln(), sample.x / sample.mean], &grid, &written.span, parts.clone());
+        }
         self.record_terms(&density.terms, &grid, &written.span, parts);
         let mixture = classes
             .map(|classes| self.mix(b, &classes, &rows, data, membership.as_ref(), weight.array, &mut density))

@@ -77,7 +77,14 @@ impl<'g> Lower<'g> {
             let mut estimate = own.elements(&name, &by, &given, &replaced, &call.span)?;
             let mut grid = whole;
             own.known.axes.sort(&mut grid);
-            let value = own.pick(&estimate.own, &grid, blocks.as_slice()).and_then(|value| own.carried_on(value))?;
+            let mut value =
+                own.pick(&estimate.own, &grid, blocks.as_slice()).and_then(|value| own.carried_on(value))?;
+            if value.dims != grid && blocks.is_none() && matches!(estimate.prior, Prior::Written(_)) {
+                match function {
+                    "random" => value = own.drawn_on(&estimate, &value)?,
+                    _ => own.pass.planned.held.push(estimate.clone()),
+                }
+            }
             estimate.value = own.elsewhere(value, given.get("elsewhere"), &scope)?;
             Ok(Estimate { random: function == "random", ..estimate })
         });

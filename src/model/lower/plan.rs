@@ -7,6 +7,7 @@ use super::axes::{AxisId, Dim};
 use super::calls::Bound;
 use super::catch::Gear;
 use super::landings::Solved;
+use super::parameters::Estimate;
 use super::processes::Acting;
 use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop};
@@ -18,8 +19,12 @@ use crate::syntax::{Expr, Kind, Operator};
 /// What a pass has made of the plan.
 #[derive(Default)]
 pub struct Planned<'g> {
-    /// For each recruitment that can vary: its block, and its amount in each step before it does.
+    /// For each recruitment that can vary: its block, and its amounts before it does.
     recruits: Vec<(usize, Value<'g>)>,
+    /// The stand-ins of the random effects of the added steps.
+    pub effects: Vec<NodeId>,
+    /// The estimates that have a prior, and keep their last value.
+    pub held: Vec<Estimate<'g>>,
     assumed: Vec<&'g str>,
     /// Each test, and the name and the number that it compares.
     tests: Vec<(Value<'g>, Option<(&'g str, Value<'g>)>)>,
@@ -67,22 +72,53 @@ impl<'g> Lower<'g> {
 
     /// A definition, a key or a column, with any value that the plan gives it from its first step on.
     pub(super) fn assumed(&mut self, name: &str, value: Value<'g>) -> Lowered<Value<'g>> {
-        let Some((name, formula)) = self.plan.and_then(|plan| plan.assumed.iter().find(|own| own.0.text() == name))
-        else {
-            return Ok(value);
-        };
+        let Some((name, formula)) = self.plan.and_then(|plan| plan.assumption(name)) else { return Ok(value) };
         self.pass.planned.assumed.push(name.text());
         let later = self.planned(formula, Some((name.text().to_owned(), value.clone())))?;
         let planned = self.first_planned().and_then(|first| self.onwards(first, &formula.span))?;
         self.choose(&planned, &later, &value)
     }
 
-    /// Recruits, or their strength, times a factor in each step after the spec's last.
-    pub(super) fn varied(&mut self, b: usize, amount: Value<'g>) -> Lowered<Value<'g>> {
-        if self.plan.is_none() || self.timeline.steps.is_none() || self.blocks[b].key("arrival").is_some() {
+    /// The path of the key that is drawn, if this block is a recruitment that is not in pulses.
+    pub(super) fn recruit_key(&self, b: usize) -> Option<String> {
+        let block = &self.blocks[b];
+        let recruits = block.kind.name == "process" && block.word("type") == Some("recruitment");
+        let key = if block.key("curve").is_some() { "strength" } else { "numbers" };
+        (self.plan.is_some() && recruits && block.key("arrival").is_none()).then(|| format!("{}.{key}", block.name()))
+    }
+
+    /// Recruits, or their strength, as drawn in the added steps, and then as the plan assumes.
+    pub(super) fn varied(&mut self, acting: &Acting<'_, 'g>, amount: Value<'g>) -> Lowered<Value<'g>> {
+        let Some(key) = self.recruit_key(acting.b) else { return Ok(amount) };
+        let (span, drawn) = (amount.span.clone(), self.times_factor(acting, amount)?);
+        let assumed = self.assumed(&key, drawn.clone())?;
+        if assumed.array.id == drawn.array.id {
+            return Ok(Value { span, ..drawn });
+        }
+        self.complete(&assumed)?;
+        self.require(&assumed, |x| x >= 0.0, "recruitment cannot be negative")?;
+        let time = self.time_axis()?;
+        let grid = self.joint([(&drawn.dims[..], &span), (&[time][..], &span)])?;
+        let assumed = self.conform(&assumed, &grid)?;
+        // One number for a key that has categories would be copied across them.
+        if let Some(dim) = acting.structure.partition.iter().find(|dim| drawn.has(dim.axis) && dim.len() > 1) {
+            let own = self.plan.and_then(|plan| plan.assumption(&key));
+            if let Some((_, formula)) = own.filter(|_| key.ends_with(".numbers")) {
+                let given = self.planned(formula, Some((key.clone(), drawn.clone())))?;
+                if !given.has(dim.axis) {
+                    return self.unsplit(&given, dim, "give each its own number, or multiply the drawn ones");
+                }
+            }
+        }
+        Ok(Value { span: span.clone(), ..self.choose(&acting.when, &assumed, &self.scalar(0.0, &span))? })
+    }
+
+    /// An amount times a factor for each of its cells, which the projection sets in the added steps.
+    fn times_factor(&mut self, acting: &Acting<'_, 'g>, amount: Value<'g>) -> Lowered<Value<'g>> {
+        if self.timeline.steps.is_none() {
             return Ok(amount);
         }
-        let (block, time) = (&self.blocks[b], self.time_axis()?);
+        let (block, time) = (&self.blocks[acting.b], self.time_axis()?);
         let stocks: Vec<NodeId> =
             self.stand_ins().chain(self.pass.deferred.iter().map(|own| own.stand_in.array.id)).collect();
         let upstream = self.graph.borrow().upstream(&[amount.array.id]);
@@ -91,15 +127,20 @@ impl<'g> Lower<'g> {
             self.found.push(Diagnostic::warning(Code::BadValue, &block.span, message));
             return Ok(amount);
         }
+        let mut grid = self.joint([(&amount.dims[..], &block.span), (std::slice::from_ref(&time), &block.span)])?;
+        grid.sort_by_key(|dim| dim.axis != time.axis);
         if self.pass.world == 0 {
+            let split = block.key("curve").map(|_| self.setting(acting, "split", &[])).transpose()?.flatten();
+            let weighted = split.map_or(Ok(amount.clone()), |split| self.times(&amount, &split))?;
+            let others =
+                weighted.dims.iter().map(|dim| dim.axis).filter(|&axis| grid.iter().all(|own| own.axis != axis));
             let others: Vec<AxisId> =
-                amount.dims.iter().map(|dim| dim.axis).filter(|&axis| axis != time.axis).collect();
-            let total =
-                self.sum_over(&amount, &others).and_then(|total| self.conform(&total, std::slice::from_ref(&time)))?;
-            self.pass.planned.recruits.push((b, total));
+                others.filter(|&axis| acting.structure.partition.iter().any(|own| own.axis == axis)).collect();
+            let amounts = self.sum_over(&weighted, &others).and_then(|amounts| self.conform(&amounts, &grid))?;
+            self.pass.planned.recruits.push((acting.b, amounts));
         }
-        let factor = self.setting_of_plan(&format!("({})", block.name()), &[time], &block.span)?;
-        Ok(Value { span: amount.span.clone(), ..self.times(&amount, &factor)? })
+        let factor = self.setting_of_plan(&format!("({})", block.name()), &grid, &block.span)?;
+        self.times(&amount, &factor)
     }
 
     /// The rate of a catch process: `past` at first, and then as the plan says.
@@ -187,8 +228,9 @@ impl<'g> Lower<'g> {
     /// Works out the plan's tests, and the series that every projection shows.
     pub(super) fn gather_plan(&mut self, plan: &'g Formulas) -> Lowered<Vec<(String, Value<'g>)>> {
         let structure = self.structure()?;
-        if structure.cycle.is_empty() {
-            return self.report(Diagnostic::unplaced(Code::Cycle, "a projection needs a model with a `cycle`"));
+        if structure.cycle.is_empty() && (structure.time.is_none() || self.pass.planned.effects.is_empty()) {
+            let message = "a projection needs a model with a `cycle`, or with random effects over `time`";
+            return self.report(Diagnostic::unplaced(Code::Cycle, message));
         }
         self.first_planned()?;
         let catches: Vec<usize> =
@@ -258,6 +300,27 @@ impl<'g> Lower<'g> {
         Ok(shown)
     }
 
+    /// A series with a prior is likely to be deviations, which would not stay as they last were. Those of recruitment
+    /// and of fishing are the plan's to set.
+    fn warn_of_held(&mut self, cycle: &[usize]) -> Lowered<()> {
+        let mut planned: Vec<NodeId> = self.pass.planned.recruits.iter().map(|own| own.1.array.id).collect();
+        for (&b, key) in cycle.iter().flat_map(|b| [(b, "f"), (b, "u")]) {
+            planned.extend(self.key(b, key)?.map(|rate| rate.array.id));
+        }
+        let stocks = self.each(cycle, |own, &b| Ok(own.outcome(b)?.shown[0].1.array.id))?;
+        let [planned, stocks] = [planned, stocks].map(|nodes| self.graph.borrow().upstream(&nodes));
+        for Estimate { parameter, stand_in, .. } in &self.pass.planned.held {
+            if stocks.contains(stand_in.id) && !planned.contains(stand_in.id) {
+                let message = format!(
+                    "`{}` keeps its last value in the added steps; as a `random` effect it would be drawn from its prior",
+                    parameter.name
+                );
+                self.found.push(Diagnostic::warning(Code::BadValue, &parameter.span, message));
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn future(&mut self, plan: &'g Formulas, watched: &mut Watched) -> Lowered<Future> {
         if let Some((name, _)) = plan.assumed.iter().find(|own| !self.pass.planned.assumed.contains(&own.0.text())) {
             let mistake =
@@ -270,7 +333,10 @@ impl<'g> Lower<'g> {
             let (block, find) = (&own.blocks[b], time.finder());
             let range = plan.recruit_steps.as_ref().or(block.get("standardise"));
             let usual = range.map_or(Ok(past.clone()), |range| own.narrowed(&past, range, &Scope::default()))?;
+            let upstream = own.graph.borrow().upstream(&[total.array.id]);
             Ok(Recruits {
+                key: own.recruit_key(b).unwrap_or_default(),
+                has_effects: own.pass.planned.effects.iter().any(|&effect| upstream.contains(effect)),
                 factor: format!("({})", block.name()),
                 amounts: watched.add(total.array),
                 usual: usual.coords.iter().filter_map(|&step| find(step)).collect(),
@@ -290,7 +356,9 @@ impl<'g> Lower<'g> {
             let stock = outcome.shown[0].1.array;
             impossible = impossible + (1.0 - stock.number(0.0).at_most(stock)).total();
         }
+        self.warn_of_held(&structure.cycle)?;
         Ok(Future {
+            recruits_in_plan: structure.cycle.iter().any(|&b| self.recruit_key(b).is_some()),
             steps: time.coords.to_vec(),
             past: past.len(),
             first,

@@ -7,7 +7,7 @@ use super::value::Value;
 use super::{Lower, Lowered, Scope};
 use crate::catalogue::densities::{self, Density, Groups, Law, Sample};
 use crate::catalogue::distributions::Role;
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Array, Map};
 use crate::model::Generator;
 
@@ -26,7 +26,7 @@ fn generator<'g>(
     elements: Vec<Option<usize>>,
 ) -> Generator<Array<'g>> {
     let parameters = density.law_parameters.iter().map(|own| own.spread(elements.len())).collect();
-    Generator { law: density.law, parameters, correlation, elements }
+    Generator { law: density.law, parameters, correlation, elements, walks: 0 }
 }
 
 impl<'g> Lower<'g> {
@@ -91,14 +91,16 @@ impl<'g> Lower<'g> {
             (written.values.iter().find(|own| own.0 == "correlation"), grid.last())
         {
             let copy = Dim { axis: self.second_copy(last.axis), coords: last.coords.clone() };
-            arguments.push(("correlation", self.flat(correlation, &[&grid[..], &[copy]].concat())?));
+            let matrices = self.flat(correlation, &[&grid[..], &[copy]].concat())?;
+            self.check_symmetry(matrices, last.len(), &correlation.span)?;
+            arguments.push(("correlation", matrices));
         }
         let mean = written.centre.as_ref().map_or(Ok(zero), |centre| self.flat(centre, &grid))?;
         let sample = sample(self.flat(own, &grid)?, mean, arguments, written.words.clone(), len);
         let density = self.density_of(&written, &sample)?;
         // A replaced cell has no prior.
         let free = self.flat(&estimate.free, &grid)?;
-        if written.kind.role == Role::Series && free.uniform() != Some(1.0) {
+        if written.kind.role == Role::Series && free.uniform() != Some(1.0) && self.plan.is_none() {
             return self.fail(
                 Code::BadValue,
                 &written.span,
@@ -114,11 +116,31 @@ impl<'g> Lower<'g> {
         self.record_terms(&density.terms, &grid, &written.span, parts);
         let law = (grid == own.dims && written.kind.role == Role::Any).then(|| law(&density));
         let correlation = sample.arguments.iter().find(|own| own.0 == "correlation").map(|own| own.1);
-        let generator = match estimate.random && density.law != Law::None {
+        let mut generator = match estimate.random && density.law != Law::None {
             true => Some(generator(&density, correlation, self.elements_on(estimate, &grid)?)),
             false => None,
         };
+        if let Some(own) = &mut generator {
+            own.parameters.extend(correlation.map(|_| sample.x));
+            own.walks = if written.kind.name == "random_walk" { sample.groups.count } else { 0 };
+        }
+        let covered = generator.iter().flat_map(|own| &own.elements).flatten().count();
+        if self.plan.is_some() && covered < estimate.stand_in.len() {
+            let mistake = Diagnostic::error(Code::BadValue, &written.span, "this prior does not cover the added steps");
+            return self.report(mistake.help("leave the ends of its ranges open, as in `year[1991:]`"));
+        }
         Ok(Some(PriorTerm { term: Term::of(&density.terms, free, cells(&grid)), law, generator }))
+    }
+
+    /// A matrix of correlations must be the same both ways, where the data give it.
+    fn check_symmetry(&mut self, matrices: Array<'g>, size: usize, at: &Span) -> Lowered<()> {
+        let mirrored = Map::strided(0, [(matrices.len() / (size * size), size * size), (size, 1), (size, size)]);
+        let difference = (matrices - matrices.gather(mirrored)).values().unwrap_or_default();
+        if difference.iter().all(|x| x.abs() < 1e-9) {
+            return Ok(());
+        }
+        let mistake = Diagnostic::error(Code::BadValue, at, "these correlations are not the same both ways");
+        self.report(mistake.help("give both triangles of the matrix"))
     }
 
     /// The parameter's element in each cell of `grid`, unless an edit has replaced it.
@@ -131,13 +153,7 @@ impl<'g> Lower<'g> {
         Ok(numbers.values().unwrap_or_default().into_iter().map(|number| (number as usize).checked_sub(1)).collect())
     }
 
-    pub(super) fn record_terms(
-        &mut self,
-        terms: &[Array<'g>],
-        grid: &[Dim],
-        at: &crate::diagnostic::Span,
-        parts: Vec<usize>,
-    ) {
+    pub(super) fn record_terms(&mut self, terms: &[Array<'g>], grid: &[Dim], at: &Span, parts: Vec<usize>) {
         for &term in terms {
             self.record(&Value::new(grid.to_vec(), term, at), parts.clone());
         }

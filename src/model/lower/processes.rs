@@ -112,9 +112,10 @@ impl<'g> Lower<'g> {
     /// A rate or an amount, which is 0, and may be missing, in the steps in which the process does not act.
     pub(super) fn amount(&mut self, acting: &Acting<'_, 'g>, key: &str, extra: &[Dim]) -> Lowered<Option<Value<'g>>> {
         let Some(value) = self.on_state(acting, key, extra)? else { return Ok(None) };
-        self.keep_within(acting, key, &value, [0.0, f64::INFINITY], &format!("`{key}` cannot be negative"))?;
+        let within =
+            self.keep_within(acting, key, &value, [0.0, f64::INFINITY], &format!("`{key}` cannot be negative"));
         let value = self.choose(&acting.when, &value, &self.scalar(0.0, &value.span))?;
-        self.complete(&value).map(|()| Some(value))
+        self.complete(&value).and(within).map(|()| Some(value))
     }
 
     /// A key's value must lie in a range. If the data do not settle that, it is looked at when the model is evaluated.

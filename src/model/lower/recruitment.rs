@@ -27,7 +27,7 @@ impl<'g> Lower<'g> {
             (None, Some(_), None) => {
                 self.refuse_keys(b, &CURVE_KEYS, "without `curve`");
                 let numbers = self.amount(acting, "numbers", &pulses)?.ok_or(Stop::Reported)?;
-                self.varied(b, numbers)?
+                self.varied(acting, numbers)?
             }
             (None, None, Some(_)) => {
                 self.stock_recruits(acting).and_then(|recruits| self.times(&recruits, &acting.when))?

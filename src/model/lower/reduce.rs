@@ -3,7 +3,7 @@
 use super::axes::{AxisId, Dim, Origin, cells};
 use super::calls::Bound;
 use super::value::{Value, gaps_from};
-use super::{Lower, Lowered, Scope};
+use super::{Lower, Lowered, Scope, Task};
 use crate::diagnostic::{Code, Diagnostic, Span, figure};
 use crate::graph::{Binary, Map};
 use crate::syntax::{Expr, Kind, Operator};
@@ -69,6 +69,25 @@ impl<'g> Lower<'g> {
         Ok(product)
     }
 
+    /// What is to be added up, or searched for its extreme. With no axes named, a bare column gives its rows within the
+    /// time span. It gives them all in the declaration of an axis, and for the extremes of a key, as in `max(catch.year)`.
+    fn reduced(&mut self, expr: &'g Expr, whole: bool, extreme: bool, scope: &Scope<'g>) -> Lowered<Value<'g>> {
+        let Some((sheet, column)) = self.column_named(expr)?.filter(|_| whole) else {
+            return self.summand(expr, false, scope);
+        };
+        let declares_axis = self.stack.iter().any(|frame| matches!(frame.0.1, Task::Axis(_)));
+        if declares_axis || (extreme && self.axis_columns(&sheet)?.iter().any(|key| key.column == column)) {
+            return self.summand(expr, true, scope);
+        } else if !self.keys(&sheet)?.is_empty() {
+            // Its keys must be sound, as for any other use.
+            self.column(&sheet, column, &[], &expr.span)?;
+        }
+        match self.known.axes.time.is_some() && self.trimmed_rows(&sheet)? > 0 {
+            true => self.rows_in_span(expr, scope),
+            false => self.summand(expr, true, scope),
+        }
+    }
+
     /// The cells that a column has, without its rows outside the time span.
     fn rows_in_span(&mut self, column: &'g Expr, scope: &Scope<'g>) -> Lowered<Value<'g>> {
         let value = self.numeric(column, scope)?;
@@ -111,12 +130,7 @@ impl<'g> Lower<'g> {
 
     pub(super) fn sum_or_mean(&mut self, mean: bool, given: &Bound<'g>, scope: &Scope<'g>) -> Lowered<Value<'g>> {
         let (over, by) = (given.get("over"), given.get("by"));
-        let value = match self.column_named(given.need("x"))?.filter(|_| over.or(by).is_none()) {
-            Some((sheet, _)) if self.known.axes.time.is_some() && self.trimmed_rows(&sheet)? > 0 => {
-                self.rows_in_span(given.need("x"), scope)?
-            }
-            column => self.summand(given.need("x"), column.is_some(), scope)?,
-        };
+        let value = self.reduced(given.need("x"), over.or(by).is_none(), false, scope)?;
         let (value, axes) = self.restricted(value, over, scope)?;
         let value = if by.is_none() { self.past_only(value, &axes)? } else { value };
         let mut dims: Vec<Dim> = value.dims.iter().filter(|dim| !axes.contains(&dim.axis)).cloned().collect();
@@ -158,7 +172,7 @@ impl<'g> Lower<'g> {
                 }
                 value
             }
-            None => self.summand(given.need("x"), over.is_none(), scope)?,
+            None => self.reduced(given.need("x"), over.is_none(), true, scope)?,
         };
         let (value, axes) = self.restricted(value, over, scope)?;
         self.past_only(value, &axes).and_then(|value| self.extreme(op, &value, &axes))

@@ -6,10 +6,11 @@ use super::value::Value;
 use super::{Lower, Lowered, Scope};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::Array;
-use crate::syntax::{Argument, Kind};
+use crate::model::limits;
+use crate::syntax::{Argument, Expr, Kind, Name};
 
 /// Halvings of the range, and then Newton steps, each of which doubles the digits and the order of exact derivatives.
-const BISECTIONS: usize = 10;
+const BISECTIONS: usize = 12;
 const NEWTON_STEPS: usize = 3;
 
 impl<'g> Lower<'g> {
@@ -30,7 +31,31 @@ impl<'g> Lower<'g> {
         if let Some((_, first)) = self.names.get(unknown.text.as_str()) {
             return self.report(crate::model::spec::duplicate(unknown, first));
         }
-        let (from, to) = (self.number(from, scope)?, self.number(to, scope)?);
+        let ends = [self.number(from, scope)?, self.number(to, scope)?];
+        if ends[0] >= ends[1] {
+            return self.fail(Code::BadValue, &range.span, "this range must run from a lower number to a higher");
+        } else if self.solving == limits::SOLVING {
+            let message = format!("`root` and `argmax` nest deeper than the limit of {}", limits::SOLVING);
+            return self.fail(Code::TooLarge, at, message);
+        }
+        // The trial points are no parts of the formula, for a report on it.
+        let parts = self.pass.parts.len();
+        self.solving += 1;
+        let found = self.search(peak, formula, unknown, ends, scope);
+        self.solving -= 1;
+        self.pass.parts.truncate(parts);
+        Ok(Value::new(Vec::new(), found?, at))
+    }
+
+    /// NaN unless the Newton steps settle where the halvings led.
+    fn search(
+        &mut self,
+        peak: bool,
+        formula: &'g Expr,
+        unknown: &Name,
+        [from, to]: [f64; 2],
+        scope: &Scope<'g>,
+    ) -> Lowered<Array<'g>> {
         // The function whose root is wanted, and its slope if asked.
         let at_point = |own: &mut Self, point: Array<'g>, sloped: bool| {
             let x = Array::new(own.graph, |graph| graph.recur(1));
@@ -44,20 +69,25 @@ impl<'g> Lower<'g> {
             own.graph.borrow_mut().bind(x.id, point.id);
             Ok(found)
         };
-        let (mut low, mut high) = (self.constant(vec![from]), self.constant(vec![to]));
-        let sign = if peak { low.number(1.0) } else { at_point(self, low, false)?.0 };
+        // The halving is of t in x = unit sinh(t), so that a wide range is searched by its orders of magnitude.
+        let unit = 0.1 * (to - from).min(1.0);
+        let point = |t: Array<'g>| 0.5 * unit * (t.exp() - (-t).exp());
+        let [mut low, mut high] = [from, to].map(|end| self.constant(vec![(end / unit).asinh()]));
+        let sign = if peak { low.number(1.0) } else { at_point(self, low.number(from), false)?.0 };
         for _ in 0..BISECTIONS {
             let middle = 0.5 * (low + high);
-            let beyond = sign.number(0.0).less(sign * at_point(self, middle, false)?.0);
+            let beyond = sign.number(0.0).less(sign * at_point(self, point(middle), false)?.0);
             (low, high) = (beyond.select(middle, low), beyond.select(high, middle));
         }
+        let (low, high) = (point(low), point(high));
         let (mut x, mut step) = (0.5 * (low + high), low);
         for _ in 0..NEWTON_STEPS {
             let (y, slope) = at_point(self, x, true)?;
             step = y / slope;
             x = x - step;
         }
-        let inside = x.number(from - 1e-9).at_most(x) * x.at_most(to + 1e-9) * step.abs().less(1e-5 * (to - from));
-        Ok(Value::new(Vec::new(), inside.select(x, f64::NAN), at))
+        let slack = 1e-6 * (high - low);
+        let settled = (low - slack).at_most(x) * x.at_most(high + slack) * step.abs().less(0.01 * (high - low));
+        Ok(settled.select(x, f64::NAN))
     }
 }

@@ -143,7 +143,7 @@ impl<'g> Lower<'g> {
                 inside.select(own * (steps.len() as f64 / total), own)
             })?;
         }
-        let recruits = self.varied(b, strength).and_then(|strength| self.times(&unfished[0].1, &strength))?;
+        let recruits = self.varied(acting, strength).and_then(|strength| self.times(&unfished[0].1, &strength))?;
         if curve == "constant" {
             return Ok(recruits);
         }

@@ -270,7 +270,10 @@ impl<'g> Lower<'g> {
                 Datum::Ambiguous(doubt) => sheet.faults(Code::Table, column, rows, "is in doubt").help(&**doubt),
                 _ => {
                     let problem = format!("holds {}, which is not a number", data::quoted(sheet.table.source(cell)));
-                    let help = "write the number alone, or leave the cell empty or `NA` if there is none";
+                    let help = match *used == sheet.declared {
+                        true => "a key is one number alone",
+                        false => "write the number alone, or leave the cell empty or `NA` if there is none",
+                    };
                     sheet.faults(Code::BadCell, column, rows, &problem).help(help)
                 }
             };

@@ -73,7 +73,7 @@ impl SimulationTest {
         let part =
             |derived: bool| self.quantities.iter().filter(|own| own.derived == derived).map(one).collect::<Value>();
         json!({
-            "hypotheses": self.hypotheses, "runs": self.runs, "converged": self.converged, "share_converged": self.share_converged(),
+            "hypotheses": self.hypotheses, "runs": self.runs, "runs_converged": self.converged, "share_converged": self.share_converged(),
             "level": self.level, "derived": part(true), "parameters": part(false),
         })
     }

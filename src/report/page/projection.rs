@@ -97,6 +97,7 @@ impl Projection {
         let recruitment = match self.recruitment {
             Some(Recruitment::Lognormal) => " Recruitment is lognormal.",
             Some(Recruitment::Resample) => " Recruitment is resampled from the past.",
+            Some(Recruitment::Written) => " Recruitment is as the spec has it.",
             None => "",
         };
         let sigmas: Vec<String> =
@@ -105,7 +106,8 @@ impl Projection {
             1..=4 => format!(" Its standard deviation on the log scale is {}.", sigmas.join(", ")),
             _ => String::new(),
         };
-        let assumed: String = self.assumed.iter().map(|own| format!(" Assumed: `{own}`.")).collect();
+        let effects = self.effects.iter().map(|own| format!(" `{own}` is drawn from its prior."));
+        let assumed: String = effects.chain(self.assumed.iter().map(|own| format!(" Assumed: `{own}`."))).collect();
         let solved = match self.scenarios.iter().any(|own| own.solved.is_some()) {
             true => {
                 format!(" `solved` is the most that meets the target with probability {}.", percent(self.probability))

@@ -41,7 +41,7 @@ impl Selection {
             }
             (Ending::BelowThreshold, None) => "none of the candidates left could be judged".to_owned(),
             (Ending::NoCandidates, _) => "no candidate is left".to_owned(),
-            (Ending::StepLimit, _) => "the limit of `--steps` is reached".to_owned(),
+            (Ending::StepLimit, _) => "the limit of `--rounds` is reached".to_owned(),
             (Ending::NotPositive, _) => {
                 "the objective is no longer positive, so a gain in percent has no meaning".to_owned()
             }
@@ -128,7 +128,7 @@ impl Report for Selection {
 
     fn tables(&self) -> Vec<(String, String)> {
         let columns = ["hypothesis", "objective", "n_parameters", "aic", "gain"];
-        let mut path = CsvWriter::new([&["step"], &columns[..]].concat());
+        let mut path = CsvWriter::new([&["round"], &columns[..]].concat());
         write_score(path.number(0.0).text(&model_name(&self.start_hypotheses)), Some(&self.start), None);
         path.end_row();
         let mut tried = CsvWriter::new([&["round"], &columns[..], &["taken", "note"]].concat());

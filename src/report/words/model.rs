@@ -40,7 +40,8 @@ pub fn model(spec: &Spec, variant: &Variant) -> Result<(String, Value), Vec<Diag
     for (what, all) in [("With the hypotheses", &variant.hypotheses), ("With the edits", &variant.sets)] {
         top.extend((!all.is_empty()).then(|| wrapped("", &format!("{what} {}.", listed(all)))));
     }
-    let mut json = json!({ "title": model.title, "hypotheses": variant.hypotheses, "spec": print::spec(&model.blocks) });
+    let mut json =
+        json!({ "title": model.title, "hypotheses": variant.hypotheses, "spec": print::spec(&model.blocks) });
     for (key, _, rows) in &topics {
         json[key] = rows.iter().map(|(name, words)| json!({ "name": name, "description": words })).collect();
     }

@@ -2,16 +2,17 @@
 
 use std::collections::HashMap;
 
+use rand::SeedableRng;
 use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
-use super::{Band, QUANTILES, Recruitment, Risk, Scenario, Settings, refusal};
+use super::recruits::Rounds;
+use super::{Band, QUANTILES, Risk, Scenario, Settings, refusal};
 use crate::diagnostic::Diagnostic;
 use crate::infer::{Evaluation, Point, quantile};
-use crate::model::plan::{Future, Outlook, Recruits, SOLVED};
+use crate::model::plan::{Future, Outlook, SOLVED};
 use crate::model::{Coordinate, DerivedKind, Layout, Parameter};
+use crate::study::diagnose::simulate::effects::redraw;
 use crate::study::{Compiled, Fit};
 
 /// Beyond this, the target is taken not to limit `solved` at all.
@@ -24,6 +25,7 @@ pub struct Futures<'a> {
     settings: &'a Settings,
     points: Vec<Point>,
     sigma: Vec<f64>,
+    rounds: Vec<Rounds<'a>>,
 }
 
 /// A point of the fitted model as one of the projected model, with recruitment not yet varied.
@@ -52,6 +54,14 @@ pub fn check_past(longer: &Compiled, base: &Compiled, fit: &Fit) -> Result<(), V
     let reshaped = all(&longer.model)
         .into_iter()
         .find(|own| fitted.iter().any(|old| old.name == own.name && old.layout != own.layout));
+    // A year of the calendar that the added steps complete is not yet past.
+    let past_steps = base.model.steps.len();
+    let years = longer.model.calendar.iter().map(|own| &own.axis);
+    let years = years.filter(|own| own.values.is_sorted() && own.values.first() != own.values.last());
+    let unfinished: Vec<_> = years.filter_map(|own| Some((&own.name, own.values.get(past_steps)?))).collect();
+    let is_past = |layout: &Layout, i: usize| {
+        layout.axes.iter().zip(layout.coordinates(i)).all(|(axis, x)| !unfinished.contains(&(&axis.name, x)))
+    };
     let changed =
         longer.model.derived.iter().filter_map(|own| Some((own, fit.quantity(&own.name)?))).find(|(own, past)| {
             let cells = values[own.range.clone()].iter().enumerate();
@@ -60,7 +70,7 @@ pub fn check_past(longer: &Compiled, base: &Compiled, fit: &Fit) -> Result<(), V
                 now.get(&past.layout.element_name("", i))
                     .is_some_and(|x| old.is_finite() && (x.is_nan() || (x - old).abs() > 1e-8 * old.abs()))
             };
-            past.estimate.iter().enumerate().any(differs)
+            past.estimate.iter().enumerate().filter(|own| is_past(&past.layout, own.0)).any(differs)
         });
     match reshaped.map(|own| own.name).or(changed.map(|own| own.0.name.clone())) {
         None => Ok(()),
@@ -69,6 +79,31 @@ pub fn check_past(longer: &Compiled, base: &Compiled, fit: &Fit) -> Result<(), V
                 .help("write its formula with the steps that it means, such as `1990:2010`"),
         ]),
     }
+}
+
+/// Draws take the place of future recruitment, so an assumption that changed it beforehand would be lost.
+pub fn check_recruits(
+    [assuming, plain]: [&Compiled; 2],
+    base: &Compiled,
+    fit: &Fit,
+    settings: &Settings,
+) -> Result<(), Vec<Diagnostic>> {
+    let amounts = |compiled: &Compiled| {
+        let mut point = transplanted(compiled, base, &base.carried(fit));
+        // Any value but 1, which as a factor would change nothing.
+        compiled.model.fixed.iter().filter(|own| own.name == SOLVED).for_each(|own| point.fixed[own.range.start] = 0.7);
+        let watched = compiled.fitter.values(&[point]).remove(0).watched;
+        let drawn = compiled.model.future.iter().flat_map(|future| &future.recruits).filter(|own| settings.draws(own));
+        drawn.map(|own| (own.key.clone(), watched[own.amounts].clone())).collect::<HashMap<_, _>>()
+    };
+    let same =
+        |a: &[f64], b: &[f64]| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
+    let plain = amounts(plain);
+    let changed = amounts(assuming).into_iter().filter(|(key, own)| plain.get(key).is_some_and(|old| !same(own, old)));
+    let Some(key) = changed.map(|own| own.0).min() else { return Ok(()) };
+    Err(vec![refusal(format!("an assumption changes `{key}`, but drawn values would take its place")).help(format!(
+        "change the drawn values, as in `--assume '{key} = 0.5 * {key}'`, or draw none with `--recruitment written`"
+    ))])
 }
 
 impl<'a> Futures<'a> {
@@ -80,22 +115,24 @@ impl<'a> Futures<'a> {
     ) -> Result<Self, Box<Diagnostic>> {
         let future = compiled.model.future.as_ref().expect("it was compiled for a projection");
         let points = draws.iter().map(|draw| transplanted(compiled, base, draw)).collect();
-        let mut futures = Futures { compiled, future, settings, points, sigma: Vec::new() };
-        if future.recruits.iter().any(|recruits| futures.usual_rounds(recruits).is_empty()) {
+        let futures = Futures { compiled, future, settings, points, sigma: Vec::new(), rounds: Vec::new() };
+        let runs = futures.run(0.0, |run| run);
+        let rounds = future.recruits.iter().filter(|own| settings.draws(own));
+        let rounds = rounds.map(|own| Rounds::new(&compiled.model, future, own, &runs[0].watched[own.amounts]));
+        let Some(rounds) = rounds.collect::<Option<Vec<_>>>() else {
             return Err(Box::new(refusal("`--recruit-steps` must cover a whole round of the calendar")));
-        }
-        let mut sigma = vec![0.0; future.recruits.len()];
+        };
+        let mut sigma = vec![0.0; rounds.len()];
         let varied = |(k, run): (usize, Evaluation)| {
             let (mut rng, mut point) = (StdRng::seed_from_u64(settings.seed.rotate_left(32) ^ k as u64), run.point);
-            for (recruits, mean) in future.recruits.iter().zip(&mut sigma) {
-                let (factors, own) = futures.factors(recruits, &run.watched[recruits.amounts], &mut rng);
-                *mean += own / draws.len() as f64;
-                point.fixed[futures.place(&recruits.factor) + future.past..][..factors.len()].copy_from_slice(&factors);
+            for (own, mean) in rounds.iter().zip(&mut sigma) {
+                let factors = &mut point.fixed[futures.place(&own.recruits.factor)..];
+                *mean += own.draw(&run.watched[own.recruits.amounts], factors, settings, &mut rng) / draws.len() as f64;
             }
             point
         };
-        futures.points = futures.run(0.0, |run| run).into_iter().enumerate().map(varied).collect();
-        Ok(Futures { sigma, ..futures })
+        let points = runs.into_iter().enumerate().map(varied).collect();
+        Ok(Futures { points, sigma, rounds, ..futures })
     }
 
     fn place(&self, name: &str) -> usize {
@@ -104,48 +141,40 @@ impl<'a> Futures<'a> {
 
     fn run<T: Send>(&self, solved: f64, keep: impl Fn(Evaluation) -> T + Sync) -> Vec<T> {
         let place = self.place(SOLVED);
-        let chunk = |points: &[Point]| {
+        let chunk = |(c, points): (usize, &[Point])| {
             let mut points = points.to_vec();
             points.iter_mut().filter_map(|point| point.fixed.get_mut(place)).for_each(|x| *x = solved);
+            points.iter_mut().zip(c * CHUNK..).for_each(|(point, k)| self.draw_effects(point, k));
             self.compiled.fitter.values(&points).into_iter().map(&keep)
         };
-        self.points.par_chunks(CHUNK).flat_map_iter(chunk).collect()
+        self.points.par_chunks(CHUNK).enumerate().flat_map_iter(chunk).collect()
     }
 
-    /// The end of each round of the calendar, counted back from the end of the past, that is all among the usual.
-    fn usual_rounds(&self, recruits: &Recruits) -> Vec<usize> {
-        let Future { past, period, .. } = *self.future;
-        let whole = |end: &usize| (end - period..*end).all(|step| recruits.usual.binary_search(&step).is_ok());
-        (period..=past).rev().step_by(period).filter(whole).collect()
+    /// The random effects of the added steps, from the same random numbers each time: their priors may cite the stock,
+    /// and so the plan. Where none can be drawn they are NaN, and the stock is then impossible.
+    fn draw_effects(&self, point: &mut Point, k: usize) {
+        let mut drawn = self.compiled.model.random.iter().filter(|own| own.generator.is_some()).peekable();
+        if drawn.peek().is_some() {
+            let mut rng = StdRng::seed_from_u64(!(self.settings.seed.rotate_left(32) ^ k as u64));
+            drawn.clone().for_each(|own| point.random[own.range.clone()].fill(1.0));
+            match redraw(self.compiled, point.clone(), &mut rng) {
+                Ok(found) => *point = found,
+                Err(_) => drawn.for_each(|own| point.random[own.range.clone()].fill(f64::NAN)),
+            }
+        }
     }
 
-    /// For each added step, what brings its round's recruits to a total drawn from those of the past; and
-    /// the log-scale spread of such totals.
-    fn factors(&self, recruits: &Recruits, amounts: &[f64], rng: &mut StdRng) -> (Vec<f64>, f64) {
-        let Future { past, period, .. } = *self.future;
-        let total = |end: usize| amounts[end - period..end].iter().sum::<f64>();
-        let totals: Vec<f64> = self.usual_rounds(recruits).into_iter().map(total).collect();
-        let logs: Vec<f64> = totals.iter().filter(|&&x| x > 0.0).map(|x| x.ln()).collect();
-        let (mean, centre) = (mean_of(&totals), mean_of(&logs));
-        let variance = logs.iter().map(|x| (x - centre).powi(2)).sum::<f64>() / (logs.len().max(2) - 1) as f64;
-        let sigma = self.settings.sigma.unwrap_or(variance.sqrt());
-        let round = |start: usize| {
-            let drawn = match self.settings.recruitment {
-                Recruitment::Resample => totals[rng.random_range(0..totals.len())],
-                Recruitment::Lognormal => mean * (sigma * (rng.sample::<f64, _>(StandardNormal) - sigma / 2.0)).exp(),
-            };
-            let end = (start + period).min(amounts.len());
-            vec![if total(end) > 0.0 { drawn / total(end) } else { 0.0 }; end - start]
-        };
-        ((past..amounts.len()).step_by(period).flat_map(round).collect(), sigma)
-    }
-
-    /// The cells that lie in the steps of the plan: all, if there is no time among their axes.
+    /// The cells that lie in the steps of the plan, by time or by an axis of the calendar: all, if none does.
     fn planned_cells(&self, layout: &Layout) -> Vec<usize> {
-        let time = layout.axes.iter().position(|axis| Some(&axis.name) == self.compiled.model.time.as_ref());
-        let first = Coordinate::Number(self.future.steps[self.future.first]);
-        let planned: Vec<usize> =
-            (0..layout.len()).filter(|&i| time.is_none_or(|k| *layout.coordinates(i)[k] >= first)).collect();
+        let (model, first) = (&self.compiled.model, self.future.first);
+        let calendar = model.calendar.iter().map(|own| (&own.axis.name, &own.axis.values));
+        let clocks: Vec<(usize, &[Coordinate])> = (calendar.chain(model.time.iter().map(|time| (time, &model.steps))))
+            .filter_map(|(name, values)| {
+                Some((layout.axes.iter().position(|own| own.name == *name)?, &values[first..]))
+            })
+            .collect();
+        let is_planned = |&i: &usize| clocks.iter().all(|(k, planned)| planned.contains(layout.coordinates(i)[*k]));
+        let planned: Vec<usize> = (0..layout.len()).filter(is_planned).collect();
         if planned.is_empty() { (0..layout.len()).collect() } else { planned }
     }
 
@@ -194,11 +223,18 @@ impl<'a> Futures<'a> {
                     .to_owned(),
             );
         }
-        let barren =
-            |recruits: &Recruits| runs[0].watched[recruits.amounts][self.future.past..].iter().all(|&x| x == 0.0);
-        if self.future.recruits.iter().any(barren) {
-            warnings
-                .push("the last step has no recruits, so nor has the future; `--assume` can give it some".to_owned());
+        for own in &self.rounds {
+            let (key, amounts) = (&own.recruits.key, &runs[0].watched[own.recruits.amounts]);
+            if own.is_barren(amounts) {
+                warnings.push(format!(
+                    "where the last step has no recruits, nor has the future; `--assume {key}=..` can give it some"
+                ));
+            } else if let Some(step) = own.first_change(amounts).filter(|_| !own.recruits.has_effects) {
+                warnings.push(format!(
+                    "the spec gives `{key}` a new value in {}, but drawn values take its place; `--recruitment written` keeps it",
+                    self.future.steps[step]
+                ));
+            }
         }
         let impossible = runs.iter().filter(|run| self.is_impossible(run)).count();
         if impossible > 0 {

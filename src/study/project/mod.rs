@@ -1,6 +1,7 @@
 //! Projections of a fitted stock. Every scenario has the same draws of parameters and of recruitment.
 
 mod futures;
+mod recruits;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -11,7 +12,7 @@ use super::sample::Posterior;
 use super::{Compiled, Fit};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::infer::{Point, Search};
-use crate::model::plan::{Control, Plan};
+use crate::model::plan::{Control, Plan, Recruits};
 use crate::model::{Horizon, Layout, Spec, Variant};
 
 /// The probabilities of the quantiles in a `Band`.
@@ -23,7 +24,8 @@ pub struct Settings {
     pub scenarios: Vec<(Control, String)>,
     /// With which the target is to be met.
     pub probability: f64,
-    pub recruitment: Recruitment,
+    /// None unless it was asked for.
+    pub recruitment: Option<Recruitment>,
     /// Replaces the spread of past recruitment, on the log scale.
     pub sigma: Option<f64>,
     pub uncertainty: Uncertainty,
@@ -33,11 +35,26 @@ pub struct Settings {
     pub seed: u64,
 }
 
+impl Settings {
+    fn asks_for_draws(&self) -> bool {
+        self.sigma.is_some()
+            || self.plan.recruit_steps.is_some()
+            || matches!(self.recruitment, Some(Recruitment::Lognormal | Recruitment::Resample))
+    }
+
+    /// Whether this recruitment is drawn like that of the past. One with random effects has a law of its own.
+    fn draws(&self, recruits: &Recruits) -> bool {
+        self.recruitment != Some(Recruitment::Written) && (self.asks_for_draws() || !recruits.has_effects)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Recruitment {
     Lognormal,
     Resample,
+    /// By the spec's own formula, and its random effects.
+    Written,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -55,8 +72,10 @@ pub struct Projection {
     pub steps: [f64; 2],
     pub assumed: Vec<String>,
     pub uncertainty: Uncertainty,
-    /// None if no recruitment is drawn.
+    /// None if there is no recruitment that could be drawn.
     pub recruitment: Option<Recruitment>,
+    /// The random effects that are drawn from their priors in the added steps.
+    pub effects: Vec<String>,
     pub draws: usize,
     /// With which the target is to be met.
     pub probability: f64,
@@ -126,17 +145,16 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
     if future.first >= future.steps.len() {
         return Err(refusal("there is no step to project: give `--steps`, or `--from` a step of the spec").into());
     }
-    let chosen = settings.sigma.is_some()
-        || settings.plan.recruit_steps.is_some()
-        || settings.recruitment == Recruitment::Resample;
-    if chosen && future.recruits.is_empty() {
+    if settings.asks_for_draws() && future.recruits.is_empty() {
         let mistake = refusal("no recruitment is drawn here, so the flags for it would do nothing");
         return Err(mistake.help("it is drawn in added steps, for a `recruitment` process that has no `arrival` and is not a formula of the stock").into());
     }
     let (fit, points, dropped) = batch.once("fit", || fitted(&base, settings))?;
     let points: Vec<Point> = points.into_iter().map(|(fixed, random)| Point { fixed, random }).collect();
     if settings.plan.steps > 0 {
-        futures::check_past(&compile(Plan { steps: settings.plan.steps, ..Plan::default() })?, &base, &fit)?;
+        let plain = compile(Plan { steps: settings.plan.steps, ..Plan::default() })?;
+        futures::check_past(&plain, &base, &fit)?;
+        futures::check_recruits([&models[0], &plain], &base, &fit, settings)?;
     }
     let name = |k: usize| match &fishing[k] {
         Some((control, formula)) => format!("{} {formula}", &control.flag()[2..]),
@@ -154,7 +172,13 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
     let sampling =
         settings.posterior.iter().flat_map(|posterior| &posterior.warnings).filter(|own| !fit.warnings.contains(own));
     warnings.extend(sampling.map(|warning| format!("in the posterior, {warning}")));
-    if future.recruits.is_empty() && settings.plan.steps > 0 {
+    let is_drawn = future.recruits.iter().any(|own| settings.draws(own));
+    let effects = models[0].model.random.iter().filter(|own| own.generator.is_some());
+    let effects: Vec<String> = effects.map(|own| own.name.trim_matches(['(', ')']).to_owned()).collect();
+    let has_effects =
+        future.recruits.iter().any(|own| own.has_effects) || (future.recruits.is_empty() && !effects.is_empty());
+    let recruits_later = settings.plan.steps > 0 || future.recruits_in_plan;
+    if !is_drawn && !has_effects && recruits_later {
         warnings.push("no recruitment is drawn, so the intervals and risks leave out its variation".to_owned());
     }
     if dropped > 0 {
@@ -172,7 +196,11 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
         steps: [future.steps[future.first], future.steps[future.steps.len() - 1]],
         assumed: settings.plan.assumed.clone(),
         uncertainty: settings.uncertainty,
-        recruitment: (!future.recruits.is_empty()).then_some(settings.recruitment),
+        recruitment: match is_drawn {
+            true => settings.recruitment.or(Some(Recruitment::Lognormal)),
+            false => (!future.recruits.is_empty()).then_some(Recruitment::Written),
+        },
+        effects,
         draws: points.len(),
         probability: settings.probability,
         scenarios,

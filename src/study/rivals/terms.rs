@@ -65,8 +65,8 @@ fn flat_cells(effect: &Parameter) -> Option<String> {
         Some(generator) => generator.elements.iter().flatten().count(),
         None => size * usize::from(effect.prior.is_some()),
     };
-    let is_walk = effect.prior.as_ref().is_some_and(|prior| prior.to_lowercase().starts_with("random_walk"));
-    (is_walk || covered < size).then(|| format!("{} {covered} {size}", u8::from(is_walk)))
+    let walks = effect.generator.as_ref().map_or(0, |generator| generator.walks);
+    (walks > 0 || covered < size).then(|| format!("{walks} {covered} {size}"))
 }
 
 /// The names in a printed formula, without their fields, and without the names of arguments.

@@ -44,7 +44,7 @@ pub fn mohn(model: &Model, full: &Fit, peels: &[Peel], hindcast: bool) -> (Vec<R
     for whole in derived.chain(parameters) {
         let (own, partial) = rho(whole, clock(whole), peels, hindcast);
         let warning = own.axis.as_ref().filter(|_| partial).map(|axis| {
-            format!("peels that end inside a `{axis}` are left out of rho for what is by `{axis}`; `--step` can take off whole ones")
+            format!("peels that end inside a `{axis}` are left out of rho for what is by `{axis}`; `--peel-steps` can take off whole ones")
         });
         warnings.extend(warning.filter(|warning| !warnings.contains(warning)));
         all.extend(Some(own).filter(|own| own.peels.iter().any(|&count| count > 0)));

@@ -72,12 +72,16 @@ fn cells(generator: &Generator, watched: &[Vec<f64>], seeds: &[u64]) -> Vec<Opti
     let k = correlation.len() / seeds.len();
     let series = |first: usize| {
         let matrix = Mat::from_fn(k, k, |i, j| if i == j { 1.0 } else { correlation[(first + i) * k + j] });
-        let (factor, z) =
-            (matrix.llt(Side::Lower).ok(), (first..first + k).map(|cell| one(Law::Normal, &[0.0, 1.0], cell)));
-        let z: Vec<f64> = z.flatten().collect();
+        let (factor, mut z) = (matrix.llt(Side::Lower).ok(), Vec::with_capacity(k));
         (0..k).map(move |i| {
             let (factor, own) = (factor.as_ref()?.L(), parameters(first + i));
-            Some(own[0] + own[1] * (0..=i).map(|j| factor[(i, j)] * z[j]).sum::<f64>()).filter(|x| x.is_finite())
+            let earlier: f64 = z.iter().enumerate().map(|(j, z)| factor[(i, j)] * z).sum();
+            // A cell that is not drawn keeps its value, and those after it are drawn given that.
+            let given = ((own[2] - own[0]) / own[1] - earlier) / factor[(i, i)];
+            z.push(
+                generator.elements[first + i].and_then(|_| one(Law::Normal, &[0.0, 1.0], first + i)).unwrap_or(given),
+            );
+            Some(own[0] + own[1] * (earlier + factor[(i, i)] * z[i])).filter(|x| x.is_finite())
         })
     };
     (0..seeds.len()).step_by(k).flat_map(series).collect()

@@ -1,7 +1,7 @@
 //! New data from a model's likelihoods, written as tables or fitted again.
 
 mod draw;
-mod effects;
+pub mod effects;
 mod folder;
 mod refit;
 mod sheet;
