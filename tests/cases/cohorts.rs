@@ -127,13 +127,13 @@ fn the_larger_data_sets_match_tmb() {
     check_delury(&check_optimum("by_tow", "paper"), "paper");
 }
 
-/// The effects have several modes, and on these data sqm ends at a lower objective than the reference does.
+/// The effects have several modes, and the stored fit is at one 354 higher. Started from sqm's effects, the TMB template
+/// gives this objective, with a gradient under 1e-5.
 #[test]
 #[ignore = "takes a minute, and needs ../shared"]
-fn thirteen_years_converge_at_or_below_tmbs_objective() {
-    let (model, case) = (model("by_tow", "full"), reference("by_tow", "full"));
-    let objective = number(&model.sqm("fit", &[])["objective"]) - model.constant;
-    assert!(objective < number(&case["fit"]["objective"]) + 1e-3, "{objective}");
+fn thirteen_years_converge_at_the_lower_mode() {
+    let model = model("by_tow", "full");
+    assert_near("objective", &[number(&model.sqm("fit", &[])["objective"]) - model.constant], &[961614.732349], 1e-3);
 }
 
 #[test]
