@@ -5,16 +5,17 @@ use std::path::Path;
 
 use super::measure::*;
 
-const SPEC: &str = include_str!("../specs/scaling.sqm");
+const BY_AGE: &str = include_str!("../specs/scaling.sqm");
+const BY_LENGTH: &str = include_str!("../specs/growth.sqm");
 
 /// The time to compile and evaluate once, the time of each further gradient, and peak memory.
-fn costs([steps, ages, rows]: [usize; 3]) -> Outcome<[f64; 3]> {
-    let mut table = "year,age,count\n".to_owned();
+fn costs(spec: &str, [steps, bins, rows]: [usize; 3]) -> Outcome<[f64; 3]> {
+    let mut table = "year,bin,count\n".to_owned();
     for k in 0..rows {
-        writeln!(table, "{},{},{}", 1 + k * steps / rows, 1 + k * 7 % ages, 1 + k % 13)?;
+        writeln!(table, "{},{},{}", 1 + k * steps / rows, 1 + k * 7 % bins, 1 + k % 13)?;
     }
-    let spec = SPEC.replace("1:100", &format!("1:{steps}")).replace("1:30+", &format!("1:{ages}+"));
-    let file = &write_model(&format!("scaling-{steps}-{ages}-{rows}"), &spec, &[("samples.csv", table)])?;
+    let spec = spec.replace("1:100", &format!("1:{steps}")).replace("1:30+", &format!("1:{bins}+"));
+    let file = &write_model(&format!("scaling-{steps}-{bins}-{rows}"), &spec, &[("samples.csv", table)])?;
     Ok([wall_time(&["run", file])?, gradient_time(&[file])?, sqm_with_memory(&["run", file])?.1])
 }
 
@@ -22,12 +23,19 @@ fn costs([steps, ages, rows]: [usize; 3]) -> Outcome<[f64; 3]> {
 pub fn tenfold() -> Outcome<()> {
     heading(&["Steps, bins and rows", "`sqm run`", "Gradient", "Memory"]);
     let cells = |[run, gradient, memory]: [f64; 3]| [duration(run), duration(gradient), format!("{memory:.0} MB")];
-    let label = |size: [usize; 3]| size.map(|own| own.to_string()).join(" x ");
-    for (k, mut size) in [[200, 30, 500], [100, 60, 500], [100, 30, 10_000]].into_iter().enumerate() {
-        let base = costs(size)?;
+    let models = [
+        (BY_AGE, [200, 30, 500], 0),
+        (BY_AGE, [100, 60, 500], 1),
+        (BY_AGE, [100, 30, 10_000], 2),
+        (BY_LENGTH, [100, 35, 500], 1),
+    ];
+    for (spec, mut size, k) in models {
+        let kind = if spec == BY_LENGTH { ", dense growth" } else { "" };
+        let label = |size: [usize; 3]| size.map(|own| own.to_string()).join(" x ") + kind;
+        let base = costs(spec, size)?;
         row(&label(size), &cells(base));
         size[k] *= 10;
-        let own = costs(size)?;
+        let own = costs(spec, size)?;
         row(&label(size), &[0, 1, 2].map(|k| format!("{:.1} times", own[k] / base[k])));
     }
     Ok(())
