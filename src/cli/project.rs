@@ -73,7 +73,7 @@ pub struct ProjectArgs {
     #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true)]
     recruit_steps: Option<String>,
     /// The log-scale spread of lognormal recruitment, in place of the past's; 0 gives mean recruitment
-    #[arg(long, value_name = "SIGMA", value_parser = spread, conflicts_with = "recruitment")]
+    #[arg(long, value_name = "SIGMA", value_parser = spread)]
     recruit_sigma: Option<f64>,
     /// Where the parameters of each draw come from
     #[arg(long, value_enum, default_value = "covariance")]

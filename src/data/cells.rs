@@ -67,7 +67,21 @@ pub fn typed(grid: &Grid, layout: &Layout, raw: Vec<RawColumn>, decimal: Option<
             reader.settle(&mut column.cells, own, file, &mut full_messages);
         }
     }
+    columns.iter_mut().for_each(|column| read_logical(&mut column.cells));
     columns
+}
+
+/// A column that holds only `TRUE` and `FALSE` is 1 and 0.
+fn read_logical(cells: &mut [Cell]) {
+    let truth = |cell: &Cell| match &cell.datum {
+        Datum::Text(word) => ["false", "true"].iter().position(|own| word.eq_ignore_ascii_case(own)),
+        _ => None,
+    };
+    if cells.iter().all(|cell| cell.datum == Datum::Missing || truth(cell).is_some()) {
+        for cell in cells {
+            cell.datum = truth(cell).map_or(Datum::Missing, |truth| Datum::Number(truth as f64));
+        }
+    }
 }
 
 struct Reader<'a> {

@@ -29,7 +29,7 @@ use sha2::{Digest, Sha256};
 pub use cells::plain_label;
 pub use decode::decode;
 pub use fault::{Fault, FaultKind, quoted};
-pub use names::column_name;
+pub use names::{ROW_NAME, column_name};
 pub use table::{Cell, Column, Datum, Table};
 pub use write::{CsvWriter, inert};
 

@@ -6,6 +6,9 @@ use super::header::Heading;
 use super::split::Grid;
 use super::{Fault, FaultKind, quoted};
 
+/// A first column with no heading.
+pub const ROW_NAME: &str = "row_name";
+
 /// A heading in lower case, with `_` for each run of spaces and punctuation: `Catch (t)` is `catch_t`.
 ///
 /// `%` is spelt out, and a name that would start with a digit gets an `x` in front.
@@ -22,7 +25,7 @@ pub fn name_all(grid: &Grid, headings: &[Heading]) -> Result<Vec<String>, Fault>
     let mut names = Vec::with_capacity(headings.len());
     for heading in headings {
         let name = match column_name(grid.content(heading.field)) {
-            _ if heading.field.is_empty() => "row_name".to_owned(),
+            _ if heading.field.is_empty() => ROW_NAME.to_owned(),
             name if name.is_empty() => format!("column_{}", heading.position + 1),
             name => name,
         };

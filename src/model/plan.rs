@@ -103,10 +103,17 @@ impl Plan {
         let limits = self.limits.iter().map(|text| formula("--limit", text));
         let fishing =
             self.fishing.as_ref().map(|(control, text)| formula(control.flag(), text).map(|own| (*control, own)));
+        let assumed: Vec<(Span, Expr)> = self.assumed.iter().map(assumption).collect::<Result<_, _>>()?;
+        for (k, (name, _)) in assumed.iter().enumerate() {
+            if let Some((first, _)) = assumed[..k].iter().find(|own| is_same_path(own.0.text(), name.text())) {
+                let mistake = Diagnostic::error(Code::Duplicate, name, format!("`{}` is assumed twice", name.text()));
+                return Err(Box::new(mistake.label(first, "first here").help("an assumption holds in every scenario")));
+            }
+        }
         Ok(Formulas {
             from: self.from.as_ref().map(|text| formula("--from", text)).transpose()?,
             fishing: fishing.transpose()?,
-            assumed: self.assumed.iter().map(assumption).collect::<Result<_, _>>()?,
+            assumed,
             tests: limits.chain(self.target.iter().map(|text| formula("--target", text))).collect::<Result<_, _>>()?,
             solves: self.target.is_some(),
             recruit_steps: self.recruit_steps.as_ref().map(|text| formula("--recruit-steps", text)).transpose()?,

@@ -164,3 +164,26 @@ fn the_extremes_of_a_column_are_those_of_the_time_span_unless_it_is_a_key() {
         results.has(name, &[expected]);
     }
 }
+
+#[test]
+fn rows_that_repeat_are_trimmed_to_the_time_span() {
+    let results = crate::fit(
+        "@model\ntime year 1:2\n@data d\nrepeats true\ntable\nyear,t\n0,50\n1,1\n1,2\n2,6\n3,90\nend_table\n\
+        @derived\nlevel  estimate(1, by = year)\nall  sum(d.t)\nyearly  sum(d.t, by = year)\n\
+        @observation o\nobserved d.t\nexpected level\nlikelihood normal(1)",
+    );
+    crate::common::assert_close("level", &results.get("level"), &[1.5, 6.0], 1e-8);
+    results.has("all", &[9.0]);
+    results.has("yearly", &[3.0, 6.0]);
+    assert_eq!(results.0["observations"]["o"]["trimmed"], 2);
+}
+
+#[test]
+fn a_bare_column_has_its_fill_and_its_logical_values() {
+    let results =
+        run("@axis year 1:4\n@data d\nfill 0\ntable\nyear,t,open\n1,3,TRUE\n2,NA,FALSE\n4,9,True\nend_table\n\
+        @derived\nusual  mean(d.t)\nleast  min(d.t)\nopen  d.open");
+    results.has("usual", &[3.0]);
+    results.has("least", &[0.0]);
+    results.has("open", &[1.0, 0.0, 0.0, 1.0]);
+}

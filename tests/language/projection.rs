@@ -271,3 +271,55 @@ fn an_assumption_may_cite_the_key_or_the_column_that_it_replaces() {
         assert_close(assumed, &median(scenario, "fish.landings"), &[20.0, 10.0, 30.0, landed], 1e-9);
     }
 }
+
+#[test]
+fn rules_and_tests_see_what_the_scenario_takes_and_recruits() {
+    let spec = SIMPLE.replace("u       0.5", "landings 10 * (year - 2000)\nunit numbers");
+    let flags = ["--steps", "2", "--recruit-sigma", "0", "--draws", "2"];
+    let tests = ["--limit", "fish.landings < 25", "--limit", "born.numbers < 250", "--limit", "born.total > 250"];
+    let rule = ["--catch", "0.9 * fish.landings[year = year - 1]"];
+    let scenario = &project(&spec, &[&flags[..], &tests, &rule].concat())["scenarios"][0];
+    assert_close("landings", &median(scenario, "fish.landings"), &[10.0, 20.0, 30.0, 27.0, 24.3], 1e-9);
+    assert_eq!([0, 1, 2].map(|k| number(&scenario["limits"][k]["overall"])), [1.0, 1.0, 0.0]);
+    let eased = project(SIMPLE, &[&flags[..], &["--rate", "0.5 * fish.u", "--limit", "fish.u > 0.3"]].concat());
+    assert_eq!(eased["scenarios"][0]["limits"][0]["overall"], 0.0);
+}
+
+#[test]
+fn the_last_row_that_is_given_for_the_future_lasts() {
+    let spec = SIMPLE.replace("u       0.5", "landings d.t\nunit numbers")
+        + "@data d\ntable\nyear,t\n2001,10\n2002,20\n2003,30\n2005,80\nend_table\n";
+    let held = project(&spec, &["--steps", "3", "--recruit-sigma", "0", "--draws", "2"]);
+    assert_close("landings", &median(&held["scenarios"][0], "fish.landings")[3..], &[30.0, 80.0, 80.0], 1e-9);
+}
+
+#[test]
+fn the_rest_of_an_unfinished_year_is_future_too() {
+    let spec = HALVES.replace("cycle  born", "cycle  born, fish").replace("initial  0", "initial  1000").replace(
+        "@derived",
+        "when season == 2\n@process fish\ntype catch\nmethod exploitation\nlandings d.t\nunit numbers\n@data d\nfill 0\ntable\n\
+        year,season,t\n1,1,1\n1,2,2\n2,1,1\n2,2,2\n3,1,3\n3,2,4\n4,1,5\nend_table\n@derived\ntaken sum(fish.catch, over = step, by = year)",
+    );
+    let flags = ["--steps", "4", "--recruit-sigma", "0", "--draws", "2", "--limit", "taken < 8"];
+    let scenario = &project(&spec, &flags)["scenarios"][0];
+    assert_close("landings", &median(scenario, "fish.landings")[6..], &[5.0, 4.0, 5.0, 4.0, 5.0], 1e-9);
+    assert_close("recruits", &median(scenario, "yearly")[3..5], &[700.0 / 3.0; 2], 1e-12);
+    // The sixth year has only its first season.
+    assert_eq!(scenario["limits"][0]["overall"], 0.0);
+}
+
+#[test]
+fn assumptions_that_would_be_lost_or_would_change_the_past_are_refused() {
+    let spec = SIMPLE.replace("100 * (year - 2000)", "R").replace("u       0.5", "u  U[k = 1] / sum(U)");
+    let folder = Folder::with_spec(&(spec + "@axis k 1:2\n@define\nR  100 * min(year - 2000, 3)\nU  k\n"));
+    for (assumed, words) in [
+        (&["U = U"][..], "would change the past"),
+        (&["R = 300"], "drawn values would take its place"),
+        (&["fish.u = 0.9 * fish.u[year = year - 1]"], "its own earlier steps"),
+        (&["fish.u = 0.1", "fish.u = 0.2"], "assumed twice"),
+    ] {
+        let flags: Vec<&str> = assumed.iter().flat_map(|own| ["--assume", own]).collect();
+        let ran = folder.sqm(&[&["project", "model.sqm"], &flags[..]].concat());
+        assert!(ran.status == 1 && ran.err.contains(words), "{assumed:?}: {}", ran.err);
+    }
+}

@@ -68,7 +68,7 @@ impl<'g> Lower<'g> {
         if let Some(fill) = self.blocks[sheet.block].get("fill").filter(|_| !text) {
             let fill = self.number(fill, &Scope::default())?;
             let wanted = if rows.contains(&NOWHERE) { self.wanted_cells(sheet, &keys, &dims)? } else { None };
-            let is_beyond = self.beyond_rows(&keys, &dims);
+            let is_beyond = self.beyond_rows(&keys, &dims)?;
             let is_wanted = |cell: usize| {
                 rows[cell] != NOWHERE || (wanted.as_ref().is_none_or(|all| all[cell] != 0.0) && !is_beyond(cell))
             };

@@ -62,7 +62,7 @@ impl<'g> Lower<'g> {
                 Some((sheet, column)) => self.cited_column(&sheet, column, &[], at),
                 None => match scope.locals.iter().find(|local| is_same_path(&local.0, at.text())) {
                     Some((_, value)) => Ok(value.clone()),
-                    None => self.field(base, field, None, scope),
+                    None => self.as_planned(expr)?.map_or_else(|| self.field(base, field, None, scope), Ok),
                 },
             },
             Kind::Call(callee, arguments) => match &callee.kind {

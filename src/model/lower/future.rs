@@ -131,7 +131,9 @@ impl<'g> Lower<'g> {
         let value = self.carried_on(value)?;
         // In an assumption's own formula, the column is as it would have been.
         match self.plan.and_then(|plan| plan.assumption(at.text())) {
-            Some((_, formula)) if !Arc::ptr_eq(&formula.span.source, &at.source) => self.assumed(at.text(), value),
+            Some((_, formula)) if !Arc::ptr_eq(&formula.span.source, &at.source) => {
+                self.assumed(at.text(), value, false)
+            }
             _ => Ok(value),
         }
     }
@@ -151,7 +153,8 @@ impl<'g> Lower<'g> {
     }
 
     /// In each cell, whether it lies in a future step or year for which a table has no rows at all.
-    pub(super) fn beyond_rows(&self, keys: &Keys, dims: &[Dim]) -> impl Fn(usize) -> bool + use<> {
+    pub(super) fn beyond_rows(&mut self, keys: &Keys, dims: &[Dim]) -> Lowered<impl Fn(usize) -> bool + use<>> {
+        let unfinished = self.rest_of_year(dims)?.map(|own| own.1);
         let along = |(k, dim): (usize, &Dim)| {
             let last = self.known.axes.all[dim.axis].coords[self.past_length(dim.axis)? - 1];
             let rows = &keys.iter().find(|key| key.axis == dim.axis)?.coords;
@@ -159,11 +162,58 @@ impl<'g> Lower<'g> {
             Some((cells(&dims[k + 1..]), beyond.collect::<Vec<bool>>()))
         };
         let axes: Vec<_> = dims.iter().enumerate().filter_map(along).collect();
-        move |cell| axes.iter().any(|(stride, beyond)| beyond[cell / stride % beyond.len()])
+        Ok(move |cell: usize| {
+            unfinished.as_ref().is_some_and(|own| own[cell])
+                || axes.iter().any(|(stride, beyond)| beyond[cell / stride % beyond.len()])
+        })
+    }
+
+    /// For a value by the years of a calendar: the place of that axis, and the cells of the spec's last year that lie in added steps.
+    fn rest_of_year(&mut self, dims: &[Dim]) -> Lowered<Option<(usize, Vec<bool>)>> {
+        let (Some(last), Some(time), 2..) = (self.timeline.seen, self.known.axes.time, self.timeline.period) else {
+            return Ok(None);
+        };
+        let time = self.axis(time)?;
+        for (k, dim) in dims.iter().enumerate().filter(|own| own.1.axis != time.axis) {
+            let Some(years) = self.attribute(&time, dim.axis)?.filter(|years| years.is_sorted()) else { continue };
+            let (year, stride) = (years[time.coords.partition_point(|&step| step < last)], cells(&dims[k + 1..]));
+            let steps = self.steps_of_cells(dims, &(0..cells(dims) as u32).collect::<Vec<_>>())?;
+            // A step beyond the last that is added has no place in time.
+            let is_added = |(cell, step): (usize, Option<f64>)| {
+                dim.coords[cell / stride % dim.len()] == year && step.is_none_or(|step| step > last)
+            };
+            return Ok(Some((k, steps.into_iter().enumerate().map(is_added).collect())));
+        }
+        Ok(None)
+    }
+
+    /// A value in which each missing cell takes that of an earlier place along axis `k`, if `earlier` names one for it.
+    fn filled_from(
+        &mut self,
+        value: Value<'g>,
+        k: usize,
+        earlier: impl Fn(usize, usize) -> Option<usize>,
+    ) -> Lowered<Value<'g>> {
+        if value.gaps.is_none() {
+            return Ok(value);
+        }
+        let (dim, stride) = (&value.dims[k], cells(&value.dims[k + 1..]));
+        let mut sources: Vec<f64> = Vec::with_capacity(value.array.len());
+        for cell in 0..value.array.len() {
+            let place = cell / stride % dim.len();
+            let from = value.gap(cell).and_then(|_| earlier(cell, place));
+            sources.push(from.map_or(dim.coords[place], |from| sources[cell - (place - from) * stride]));
+        }
+        let sources = Value::new(value.dims.clone(), self.constant(sources), &value.span);
+        let earlier = self.pick(&value, &value.dims, &[(dim.axis, sources)])?;
+        self.fill(&value, &earlier)
     }
 
     /// A column or a parameter that reaches the end of the past, continued where it has no future values.
     pub(super) fn carried_on(&mut self, mut value: Value<'g>) -> Lowered<Value<'g>> {
+        if let Some((k, is_added)) = self.rest_of_year(&value.dims)? {
+            value = self.filled_from(value, k, |cell, place| place.checked_sub(1).filter(|_| is_added[cell]))?;
+        }
         for k in 0..value.dims.len() {
             let (own, mut dims) = (value.dims[k].clone(), value.dims.clone());
             let Some(known) = self.past_length(own.axis) else { continue };
@@ -172,14 +222,11 @@ impl<'g> Lower<'g> {
                 dims[k].coords = [&own.coords[..], &whole.coords[known..]].concat().into();
             }
             let period = if Some(own.axis) == self.known.axes.time { self.timeline.period } else { 1 };
-            let find = whole.finder();
-            let source = |&x: &f64| match find(x) {
-                Some(i) if i >= known => whole.coords[known - period + (i - known) % period],
-                _ => x,
+            let (find, place_of) = (whole.finder(), dims[k].finder());
+            let earlier = |_, place: usize| {
+                find(dims[k].coords[place]).filter(|&i| i >= known).and_then(|i| place_of(whole.coords[i - period]))
             };
-            let sources = self.along(&dims[k], dims[k].coords.iter().map(source).collect(), &value.span);
-            let (given, earlier) = (self.conform(&value, &dims)?, self.pick(&value, &dims, &[(own.axis, sources)])?);
-            value = self.fill(&given, &earlier)?;
+            value = self.conform(&value, &dims).and_then(|given| self.filled_from(given, k, earlier))?;
         }
         Ok(value)
     }

@@ -104,18 +104,49 @@ impl<'g> Lower<'g> {
         Ok((0..rows).map(of_row).collect())
     }
 
+    /// The time axis, and the axes that each step fixes.
+    pub(super) fn clocks(&mut self) -> Lowered<Vec<Dim>> {
+        let Some(time) = self.known.axes.time else { return Ok(Vec::new()) };
+        let calendar = self.table_attributes(time)?.into_iter().map(|attribute| attribute.0);
+        self.each([time].into_iter().chain(calendar), |own, axis| own.axis(axis))
+    }
+
+    /// A value without its rows or tows that lie outside the span of these clocks.
+    pub(super) fn within_span(&mut self, value: &Value<'g>, clocks: &[Dim]) -> Lowered<Value<'g>> {
+        let mut dims = value.dims.clone();
+        for dim in dims.iter_mut().filter(|dim| clocks.iter().all(|clock| clock.axis != dim.axis)) {
+            for clock in clocks {
+                let (Some(steps), find) = (self.attribute(dim, clock.axis)?, clock.finder()) else { continue };
+                if steps.iter().any(|&step| find(step).is_none()) {
+                    dim.coords =
+                        dim.coords.iter().zip(steps).filter(|own| find(own.1).is_some()).map(|own| *own.0).collect();
+                }
+            }
+            if dim.coords.is_empty() && self.is_cut() {
+                return self.lose(&value.span);
+            } else if dim.coords.is_empty() {
+                return self.fail(Code::MissingCell, &value.span, "this has no value within the time span");
+            }
+        }
+        self.conform(value, &dims)
+    }
+
     /// Leaves out the cells of observed data that come after the last step seen, and counts them.
     pub(super) fn hide_later(&mut self, dims: &[Dim], present: &mut Vec<u32>) -> Lowered<usize> {
         let Some(last) = self.timeline.seen else { return Ok(0) };
-        let positions: Vec<_> = present.iter().map(|&cell| unravel(dims, cell as usize)).collect();
+        let (count, mut steps) = (present.len(), self.steps_of_cells(dims, present)?.into_iter());
+        present.retain(|_| steps.next().flatten().is_none_or(|step| step <= last));
+        Ok(count - present.len())
+    }
+
+    /// The first step that each of these cells belongs to.
+    pub(super) fn steps_of_cells(&mut self, dims: &[Dim], cells: &[u32]) -> Lowered<Vec<Option<f64>>> {
+        let positions: Vec<_> = cells.iter().map(|&cell| unravel(dims, cell as usize)).collect();
         let key = |(k, dim): (usize, &Dim)| Dim {
             axis: dim.axis,
             coords: positions.iter().map(|place| dim.coords[place[k]]).collect(),
         };
-        let mut steps =
-            self.first_steps(&dims.iter().enumerate().map(key).collect::<Vec<_>>(), present.len())?.into_iter();
-        present.retain(|_| steps.next().flatten().is_none_or(|step| step <= last));
-        Ok(positions.len() - present.len())
+        self.first_steps(&dims.iter().enumerate().map(key).collect::<Vec<_>>(), cells.len())
     }
 
     /// Whether data are missing that the spec as written has.

@@ -332,7 +332,12 @@ impl<'g> Lower<'g> {
             |own| {
                 let value = own.eval(&key.value, &Scope::default())?;
                 // Recruitment is drawn first, and then an assumption acts on the draws.
-                if own.recruit_key(b).as_ref() == Some(&name) { Ok(value) } else { own.assumed(&name, value) }
+                let is_amount = !block.kind.open && key.name.text == "landings";
+                if own.recruit_key(b).as_ref() == Some(&name) {
+                    Ok(value)
+                } else {
+                    own.assumed(&name, value, is_amount)
+                }
             },
         )
     }

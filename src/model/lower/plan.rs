@@ -1,6 +1,7 @@
 //! A projection's plan put into the model: its fishing, its assumptions, its tests, and room for recruitment to vary.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::assemble::Watched;
 use super::axes::{AxisId, Dim};
@@ -10,10 +11,10 @@ use super::landings::Solved;
 use super::parameters::Estimate;
 use super::processes::Acting;
 use super::value::Value;
-use super::{Lower, Lowered, Scope, Stop};
+use super::{Item, Lower, Lowered, Scope, Stop};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Binary, NodeId};
-use crate::model::plan::{Control, Formulas, Future, Outlook, Recruits, SOLVED};
+use crate::model::plan::{Control, Formulas, Future, Outlook, Recruits, SOLVED, is_same_path};
 use crate::syntax::{Expr, Kind, Operator};
 
 /// What a pass has made of the plan.
@@ -21,6 +22,8 @@ use crate::syntax::{Expr, Kind, Operator};
 pub struct Planned<'g> {
     /// For each recruitment that can vary: its block, and its amounts before it does.
     recruits: Vec<(usize, Value<'g>)>,
+    /// The same after it does, and after any assumption.
+    varied: Vec<(usize, Value<'g>)>,
     /// The stand-ins of the random effects of the added steps.
     pub effects: Vec<NodeId>,
     /// The estimates that have a prior, and keep their last value.
@@ -71,12 +74,53 @@ impl<'g> Lower<'g> {
     }
 
     /// A definition, a key or a column, with any value that the plan gives it from its first step on.
-    pub(super) fn assumed(&mut self, name: &str, value: Value<'g>) -> Lowered<Value<'g>> {
+    pub(super) fn assumed(&mut self, name: &str, value: Value<'g>, is_amount: bool) -> Lowered<Value<'g>> {
         let Some((name, formula)) = self.plan.and_then(|plan| plan.assumption(name)) else { return Ok(value) };
         self.pass.planned.assumed.push(name.text());
+        if let Some(lag) = self.lagged(formula, &|own| is_same_path(own.span.text(), name.text())) {
+            let mistake =
+                Diagnostic::error(Code::Circular, &lag.span, "an assumption cannot build on its own earlier steps");
+            return self.report(mistake.help("write the trend itself, as in `M * 1.1^(year - 2020)`"));
+        }
         let later = self.planned(formula, Some((name.text().to_owned(), value.clone())))?;
+        // One number for an amount that has categories would be copied across them.
+        let is_lacking = |dim: &&Dim| !later.has(dim.axis) && dim.len() > 1 && Some(dim.axis) != self.known.axes.time;
+        if let Some(dim) = value.dims.iter().find(is_lacking).filter(|_| is_amount) {
+            return self.unsplit(&later, dim, "give each its own number, or multiply what it would have been");
+        }
         let planned = self.first_planned().and_then(|first| self.onwards(first, &formula.span))?;
         self.choose(&planned, &later, &value)
+    }
+
+    /// The first thing in a formula that is taken at a lag, among those that are `wanted`.
+    fn lagged<'a>(&self, formula: &'a Expr, wanted: &impl Fn(&Expr) -> bool) -> Option<&'a Expr> {
+        let time = self.known.axes.name(self.known.axes.time?);
+        match &formula.kind {
+            Kind::Select(base, cells) if wanted(base) && cells.iter().any(|cell| cell.value.cites(time)) => Some(base),
+            _ => formula.parts().into_iter().find_map(|part| self.lagged(part.1, wanted)),
+        }
+    }
+
+    /// In a test, or at a lag in a rule, a key that the plan replaces is what it turns out to be.
+    pub(super) fn as_planned(&mut self, expr: &'g Expr) -> Lowered<Option<Value<'g>>> {
+        let (Some(plan), Kind::Field(base, field)) = (self.plan, &expr.kind) else { return Ok(None) };
+        let is_test = plan.tests.iter().any(|test| Arc::ptr_eq(&test.span.source, &expr.span.source));
+        let Some(Item::Block(b)) = base.name().and_then(|name| self.item(name)) else { return Ok(None) };
+        let is_lag = plan.fishing.iter().any(|rule| self.lagged(&rule.1, &|own| std::ptr::eq(own, expr)).is_some());
+        if !(is_test || is_lag) || !self.structure()?.cycle.contains(&b) {
+            return Ok(None);
+        }
+        let wanted = match (self.blocks[b].word("type"), field.keyword().as_str()) {
+            (Some("catch"), "f" | "u") => "rate",
+            (Some("catch"), "landings") => "landings",
+            (_, "total") => "total",
+            _ if self.recruit_key(b).is_some_and(|key| is_same_path(&key, expr.span.text())) => {
+                self.outcome(b)?;
+                return Ok(self.pass.planned.varied.iter().rfind(|own| own.0 == b).map(|own| own.1.clone()));
+            }
+            _ => return Ok(None),
+        };
+        Ok(self.series_of(b)?.into_iter().find(|own| own.0 == wanted).map(|own| own.1))
     }
 
     /// The path of the key that is drawn, if this block is a recruitment that is not in pulses.
@@ -91,26 +135,17 @@ impl<'g> Lower<'g> {
     pub(super) fn varied(&mut self, acting: &Acting<'_, 'g>, amount: Value<'g>) -> Lowered<Value<'g>> {
         let Some(key) = self.recruit_key(acting.b) else { return Ok(amount) };
         let (span, drawn) = (amount.span.clone(), self.times_factor(acting, amount)?);
-        let assumed = self.assumed(&key, drawn.clone())?;
-        if assumed.array.id == drawn.array.id {
-            return Ok(Value { span, ..drawn });
+        let mut value = self.assumed(&key, drawn.clone(), key.ends_with(".numbers"))?;
+        if value.array.id != drawn.array.id {
+            self.complete(&value)?;
+            self.require(&value, |x| x >= 0.0, "recruitment cannot be negative")?;
+            let time = self.time_axis()?;
+            let grid = self.joint([(&drawn.dims[..], &span), (&[time][..], &span)])?;
+            let assumed = self.conform(&value, &grid)?;
+            value = self.choose(&acting.when, &assumed, &self.scalar(0.0, &span))?;
         }
-        self.complete(&assumed)?;
-        self.require(&assumed, |x| x >= 0.0, "recruitment cannot be negative")?;
-        let time = self.time_axis()?;
-        let grid = self.joint([(&drawn.dims[..], &span), (&[time][..], &span)])?;
-        let assumed = self.conform(&assumed, &grid)?;
-        // One number for a key that has categories would be copied across them.
-        if let Some(dim) = acting.structure.partition.iter().find(|dim| drawn.has(dim.axis) && dim.len() > 1) {
-            let own = self.plan.and_then(|plan| plan.assumption(&key));
-            if let Some((_, formula)) = own.filter(|_| key.ends_with(".numbers")) {
-                let given = self.planned(formula, Some((key.clone(), drawn.clone())))?;
-                if !given.has(dim.axis) {
-                    return self.unsplit(&given, dim, "give each its own number, or multiply the drawn ones");
-                }
-            }
-        }
-        Ok(Value { span: span.clone(), ..self.choose(&acting.when, &assumed, &self.scalar(0.0, &span))? })
+        self.pass.planned.varied.extend((self.pass.world == 0).then(|| (acting.b, value.clone())));
+        Ok(Value { span, ..value })
     }
 
     /// An amount times a factor for each of its cells, which the projection sets in the added steps.
@@ -132,6 +167,7 @@ impl<'g> Lower<'g> {
         if self.pass.world == 0 {
             let split = block.key("curve").map(|_| self.setting(acting, "split", &[])).transpose()?.flatten();
             let weighted = split.map_or(Ok(amount.clone()), |split| self.times(&amount, &split))?;
+            let weighted = self.choose(&acting.when, &weighted, &self.scalar(0.0, &block.span))?;
             let others =
                 weighted.dims.iter().map(|dim| dim.axis).filter(|&axis| grid.iter().all(|own| own.axis != axis));
             let others: Vec<AxisId> =
@@ -268,34 +304,41 @@ impl<'g> Lower<'g> {
         })?;
         let mut shown = Vec::new();
         for &b in &structure.cycle {
-            let (outcome, block) = (self.outcome(b)?, &self.blocks[b]);
-            // Categories that are fished or recruited apart are shown apart.
-            let own = match block.word("type") {
-                Some("catch") => outcome.shown.iter().find(|own| own.0 == "rate").map(|own| own.1.clone()),
-                Some("recruitment" | "formula") => self.key(b, "numbers")?,
-                _ => None,
+            let process = self.blocks[b].name();
+            shown.extend(self.series_of(b)?.into_iter().map(|(name, value)| (format!("{process}.{name}"), value)));
+        }
+        Ok(shown)
+    }
+
+    /// What a projection shows of a process: its `rate` and `landings`, or its `total`.
+    fn series_of(&mut self, b: usize) -> Lowered<Vec<(&'static str, Value<'g>)>> {
+        let mut shown = Vec::new();
+        let structure = self.structure()?;
+        let (outcome, block) = (self.outcome(b)?, &self.blocks[b]);
+        // Categories that are fished or recruited apart are shown apart.
+        let own = match block.word("type") {
+            Some("catch") => outcome.shown.iter().find(|own| own.0 == "rate").map(|own| own.1.clone()),
+            Some("recruitment" | "formula") => self.key(b, "numbers")?,
+            _ => None,
+        };
+        let apart = |dim: &Dim| structure.categories.contains(dim) && own.as_ref().is_some_and(|own| own.has(dim.axis));
+        let partition: Vec<AxisId> = structure.partition.iter().filter(|dim| !apart(dim)).map(|dim| dim.axis).collect();
+        for (field, value) in &outcome.shown {
+            let (name, value) = match *field {
+                "rate" => ("rate", value.clone()),
+                "recruits" => ("total", self.sum_over(value, &partition)?),
+                "after" if block.word("type") == Some("formula") => ("total", self.sum_over(value, &partition)?),
+                "catch" => {
+                    let when = self.scalar(1.0, &block.span);
+                    let size = self.unit_size(
+                        &Acting { b, structure: structure.clone(), before: &Vec::new(), when, rest: None },
+                        true,
+                    )?;
+                    ("landings", self.times(value, &size).and_then(|landed| self.sum_over(&landed, &partition))?)
+                }
+                _ => continue,
             };
-            let apart =
-                |dim: &Dim| structure.categories.contains(dim) && own.as_ref().is_some_and(|own| own.has(dim.axis));
-            let partition: Vec<AxisId> =
-                structure.partition.iter().filter(|dim| !apart(dim)).map(|dim| dim.axis).collect();
-            for (field, value) in &outcome.shown {
-                let (name, value) = match *field {
-                    "rate" => ("rate", value.clone()),
-                    "recruits" => ("total", self.sum_over(value, &partition)?),
-                    "after" if block.word("type") == Some("formula") => ("total", self.sum_over(value, &partition)?),
-                    "catch" => {
-                        let when = self.scalar(1.0, &block.span);
-                        let size = self.unit_size(
-                            &Acting { b, structure: structure.clone(), before: &Vec::new(), when, rest: None },
-                            true,
-                        )?;
-                        ("landings", self.times(value, &size).and_then(|landed| self.sum_over(&landed, &partition))?)
-                    }
-                    _ => continue,
-                };
-                shown.push((format!("{}.{name}", block.name()), value));
-            }
+            shown.push((name, value));
         }
         Ok(shown)
     }

@@ -2,7 +2,7 @@
 
 use super::axes::{AxisId, Dim, Origin, cells};
 use super::calls::Bound;
-use super::value::{Value, gaps_from};
+use super::value::{NOWHERE, Value, gaps_from};
 use super::{Lower, Lowered, Scope, Task};
 use crate::diagnostic::{Code, Diagnostic, Span, figure};
 use crate::graph::{Binary, Map};
@@ -69,33 +69,32 @@ impl<'g> Lower<'g> {
         Ok(product)
     }
 
+    fn declares_axis(&self) -> bool {
+        self.stack.iter().any(|frame| matches!(frame.0.1, Task::Axis(_)))
+    }
+
     /// What is to be added up, or searched for its extreme. With no axes named, a bare column gives its rows within the
     /// time span. It gives them all in the declaration of an axis, and for the extremes of a key, as in `max(catch.year)`.
     fn reduced(&mut self, expr: &'g Expr, whole: bool, extreme: bool, scope: &Scope<'g>) -> Lowered<Value<'g>> {
         let Some((sheet, column)) = self.column_named(expr)?.filter(|_| whole) else {
             return self.summand(expr, false, scope);
         };
-        let declares_axis = self.stack.iter().any(|frame| matches!(frame.0.1, Task::Axis(_)));
-        if declares_axis || (extreme && self.axis_columns(&sheet)?.iter().any(|key| key.column == column)) {
+        if self.declares_axis()
+            || (extreme && self.axis_columns(&sheet)?.iter().any(|key| key.column == column))
+            || self.keys(&sheet)?.is_empty()
+        {
             return self.summand(expr, true, scope);
-        } else if !self.keys(&sheet)?.is_empty() {
-            // Its keys must be sound, as for any other use.
-            self.column(&sheet, column, &[], &expr.span)?;
         }
-        match self.known.axes.time.is_some() && self.trimmed_rows(&sheet)? > 0 {
-            true => self.rows_in_span(expr, scope),
-            false => self.summand(expr, true, scope),
-        }
-    }
-
-    /// The cells that a column has, without its rows outside the time span.
-    fn rows_in_span(&mut self, column: &'g Expr, scope: &Scope<'g>) -> Lowered<Value<'g>> {
-        let value = self.numeric(column, scope)?;
-        let value = self.conform(&value, &self.past(&value.dims))?;
-        let present: Vec<u32> =
-            (0..value.array.len() as u32).filter(|&cell| value.gap(cell as usize).is_none()).collect();
+        let value = self.column(&sheet, column, &[], &expr.span)?;
+        self.not_text(&value)?;
+        let (clocks, past) = (self.clocks()?, self.past(&value.dims));
+        let value = self.conform(&value, &past).and_then(|value| self.within_span(&value, &self.past(&clocks)))?;
+        // A blank cell stays, to be reported.
+        let has_row = |cell: usize| value.column.as_ref().is_some_and(|own| own.rows[cell] != NOWHERE);
+        let present = (0..value.array.len()).filter(|&cell| has_row(cell) || value.gap(cell).is_none());
+        let present: Vec<u32> = present.map(|cell| cell as u32).collect();
         if present.is_empty() {
-            return self.fail(Code::MissingCell, &column.span, "this has no value within the time span");
+            return self.fail(Code::MissingCell, &expr.span, "this has no value within the time span");
         }
         let rows = self.rows_of(&value.dims, &present);
         self.conform(&value, &[rows])
@@ -132,7 +131,16 @@ impl<'g> Lower<'g> {
         let (over, by) = (given.get("over"), given.get("by"));
         let value = self.reduced(given.need("x"), over.or(by).is_none(), false, scope)?;
         let (value, axes) = self.restricted(value, over, scope)?;
-        let value = if by.is_none() { self.past_only(value, &axes)? } else { value };
+        let value = match by {
+            None => self.past_only(value, &axes)?,
+            Some(by) => {
+                let mut clocks = if self.declares_axis() { Vec::new() } else { self.clocks()? };
+                let groups = by.members().into_iter().filter(|own| own.0.is_none()).filter_map(|own| own.1.name());
+                let groups: Vec<&str> = groups.collect();
+                clocks.retain(|clock| groups.contains(&self.known.axes.name(clock.axis)));
+                self.within_span(&value, &clocks)?
+            }
+        };
         let mut dims: Vec<Dim> = value.dims.iter().filter(|dim| !axes.contains(&dim.axis)).cloned().collect();
         let mut picks = Vec::new();
         for (name, member) in by.iter().flat_map(|by| by.members()) {

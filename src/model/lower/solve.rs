@@ -62,6 +62,13 @@ impl<'g> Lower<'g> {
             let mut locals = scope.locals.to_vec();
             locals.push((unknown.text.clone(), Value::new(Vec::new(), x, &unknown.span)));
             let value = own.numeric(formula, &Scope { locals: Rc::new(locals), ..scope.clone() })?;
+            if !value.dims.is_empty() {
+                let message =
+                    format!("one number is solved for, but this varies by {}", own.known.axes.names(&value.dims));
+                let mistake = Diagnostic::error(Code::Axes, &formula.span, message);
+                return own
+                    .report(mistake.help("choose one cell of what varies, as in `M[year = 2004]`, or take a sum"));
+            }
             let (value, one) = (own.flat(&value, &[])?, x.number(1.0));
             let slope = |y: Array<'g>| Array::new(own.graph, |graph| graph.tangent(&[y.id], &[(x.id, one.id)])[0]);
             let y = if peak { slope(value) } else { value };

@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2};
 use super::axes::{Dim, cells};
 use super::value::Value;
 use super::{Lower, Lowered, Scope, Stop, Task};
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::model::vpa::{Failure, Series, Vpa};
 
 type Shown<'g> = Rc<Vec<(&'static str, Value<'g>)>>;
@@ -83,11 +83,16 @@ impl<'g> Lower<'g> {
             years.peek().is_some() && years.all(|years| years == rows.len())
         };
         if let Some(a) = (0..tuned).find(|&a| !usable(a)) {
-            let message = format!(
-                "at age {}, some series must have a catch in every tuning year and the last, and the others in none",
-                age.coords[a]
-            );
-            return self.fail(Code::BadCell, &fleet_catch.as_ref().unwrap_or(catch).span, message);
+            let uneven = (0..cells(&fleets)).find(|&k| (1..rows.len()).contains(&caught(k, a))).unwrap_or(0);
+            let zero = (uneven * rows.len()..).map(|i| i * tuned + a).find(|&cell| catches[cell] <= 0.0).unwrap_or(a);
+            let grid = [&by_year[..], std::slice::from_ref(&tuned_ages)].concat();
+            let message =
+                format!("the catch is 0 at {}, so its F cannot be tuned", self.known.axes.describe(&grid, zero));
+            let mistake = Diagnostic::error(Code::BadCell, &fleet_catch.as_ref().unwrap_or(catch).span, message);
+            return self.report(mistake.help(
+                "a series needs a catch of each age in every tuning year and the last, or in none if another has; \
+                 choose other `tuning` years, or another range of ages",
+            ));
         }
         for k in 0..cells(&fleets) {
             let mut series = Series { effort: Array1::zeros(years), share: Array2::zeros((years, ages)) };

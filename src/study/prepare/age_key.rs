@@ -116,7 +116,11 @@ impl<'a> Columns<'a> {
         let by = match &options.by {
             Some(names) => lengths.columns(names, "choose among them with `--by`")?,
             None => {
-                let shared = lengths.table.columns.iter().filter(|column| in_otoliths(column).is_some());
+                let shared = lengths
+                    .table
+                    .columns
+                    .iter()
+                    .filter(|column| column.name != crate::data::ROW_NAME && in_otoliths(column).is_some());
                 shared.filter(|column| !is_among(column, &[length, count, age])).collect()
             }
         };

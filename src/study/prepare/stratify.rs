@@ -130,7 +130,7 @@ impl<'a> Variables<'a> {
                     .table
                     .columns
                     .iter()
-                    .filter(|column| !is_among(column, &taken))
+                    .filter(|column| column.name != crate::data::ROW_NAME && !is_among(column, &taken))
                     .partition(|column| has_numbers(column))
             }
         };

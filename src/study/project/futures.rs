@@ -1,7 +1,5 @@
 //! One scenario's model, run once for each draw.
 
-use std::collections::HashMap;
-
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rayon::prelude::*;
@@ -12,8 +10,8 @@ use crate::diagnostic::Diagnostic;
 use crate::infer::{Evaluation, Point, quantile};
 use crate::model::plan::{Future, Outlook, SOLVED};
 use crate::model::{Coordinate, DerivedKind, Layout, Parameter};
+use crate::study::Compiled;
 use crate::study::diagnose::simulate::effects::redraw;
-use crate::study::{Compiled, Fit};
 
 /// Beyond this, the target is taken not to limit `solved` at all.
 const GREATEST: f64 = 1e15;
@@ -29,7 +27,7 @@ pub struct Futures<'a> {
 }
 
 /// A point of the fitted model as one of the projected model, with recruitment not yet varied.
-fn transplanted(compiled: &Compiled, base: &Compiled, from: &Point) -> Point {
+pub fn transplanted(compiled: &Compiled, base: &Compiled, from: &Point) -> Point {
     let mut point = compiled.fitter.start();
     let copy = |ours: &[Parameter], theirs: &[Parameter], to: &mut [f64], from: &[f64]| {
         for own in ours {
@@ -43,67 +41,6 @@ fn transplanted(compiled: &Compiled, base: &Compiled, from: &Point) -> Point {
     copy(&compiled.model.fixed, &base.model.fixed, &mut point.fixed, &from.fixed);
     copy(&compiled.model.random, &base.model.random, &mut point.random, &from.random);
     point
-}
-
-/// More steps must leave the fitted past as it was, or the projection would start from another stock.
-pub fn check_past(longer: &Compiled, base: &Compiled, fit: &Fit) -> Result<(), Vec<Diagnostic>> {
-    let point = transplanted(longer, base, &base.carried(fit));
-    let values = longer.fitter.values(&[point]).remove(0).derived;
-    let all = |model: &crate::model::Model| [model.fixed.clone(), model.random.clone()].concat();
-    let fitted = all(&base.model);
-    let reshaped = all(&longer.model)
-        .into_iter()
-        .find(|own| fitted.iter().any(|old| old.name == own.name && old.layout != own.layout));
-    // A year of the calendar that the added steps complete is not yet past.
-    let past_steps = base.model.steps.len();
-    let years = longer.model.calendar.iter().map(|own| &own.axis);
-    let years = years.filter(|own| own.values.is_sorted() && own.values.first() != own.values.last());
-    let unfinished: Vec<_> = years.filter_map(|own| Some((&own.name, own.values.get(past_steps)?))).collect();
-    let is_past = |layout: &Layout, i: usize| {
-        layout.axes.iter().zip(layout.coordinates(i)).all(|(axis, x)| !unfinished.contains(&(&axis.name, x)))
-    };
-    let changed =
-        longer.model.derived.iter().filter_map(|own| Some((own, fit.quantity(&own.name)?))).find(|(own, past)| {
-            let cells = values[own.range.clone()].iter().enumerate();
-            let now: HashMap<String, f64> = cells.map(|(i, &x)| (own.layout.element_name("", i), x)).collect();
-            let differs = |(i, old): (usize, &f64)| {
-                now.get(&past.layout.element_name("", i))
-                    .is_some_and(|x| old.is_finite() && (x.is_nan() || (x - old).abs() > 1e-8 * old.abs()))
-            };
-            past.estimate.iter().enumerate().filter(|own| is_past(&past.layout, own.0)).any(differs)
-        });
-    match reshaped.map(|own| own.name).or(changed.map(|own| own.0.name.clone())) {
-        None => Ok(()),
-        Some(name) => Err(vec![
-            refusal(format!("adding steps to the model would change the past of `{name}`"))
-                .help("write its formula with the steps that it means, such as `1990:2010`"),
-        ]),
-    }
-}
-
-/// Draws take the place of future recruitment, so an assumption that changed it beforehand would be lost.
-pub fn check_recruits(
-    [assuming, plain]: [&Compiled; 2],
-    base: &Compiled,
-    fit: &Fit,
-    settings: &Settings,
-) -> Result<(), Vec<Diagnostic>> {
-    let amounts = |compiled: &Compiled| {
-        let mut point = transplanted(compiled, base, &base.carried(fit));
-        // Any value but 1, which as a factor would change nothing.
-        compiled.model.fixed.iter().filter(|own| own.name == SOLVED).for_each(|own| point.fixed[own.range.start] = 0.7);
-        let watched = compiled.fitter.values(&[point]).remove(0).watched;
-        let drawn = compiled.model.future.iter().flat_map(|future| &future.recruits).filter(|own| settings.draws(own));
-        drawn.map(|own| (own.key.clone(), watched[own.amounts].clone())).collect::<HashMap<_, _>>()
-    };
-    let same =
-        |a: &[f64], b: &[f64]| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a - b).abs() <= 1e-9 * b.abs());
-    let plain = amounts(plain);
-    let changed = amounts(assuming).into_iter().filter(|(key, own)| plain.get(key).is_some_and(|old| !same(own, old)));
-    let Some(key) = changed.map(|own| own.0).min() else { return Ok(()) };
-    Err(vec![refusal(format!("an assumption changes `{key}`, but drawn values would take its place")).help(format!(
-        "change the drawn values, as in `--assume '{key} = 0.5 * {key}'`, or draw none with `--recruitment written`"
-    ))])
 }
 
 impl<'a> Futures<'a> {
@@ -165,12 +102,18 @@ impl<'a> Futures<'a> {
     }
 
     /// The cells that lie in the steps of the plan, by time or by an axis of the calendar: all, if none does.
+    /// A last year that the added steps cut short is left out, since its sums are too small.
     fn planned_cells(&self, layout: &Layout) -> Vec<usize> {
         let (model, first) = (&self.compiled.model, self.future.first);
         let calendar = model.calendar.iter().map(|own| (&own.axis.name, &own.axis.values));
         let clocks: Vec<(usize, &[Coordinate])> = (calendar.chain(model.time.iter().map(|time| (time, &model.steps))))
             .filter_map(|(name, values)| {
-                Some((layout.axes.iter().position(|own| own.name == *name)?, &values[first..]))
+                let years: Vec<usize> = values.chunk_by(|a, b| a == b).map(<[_]>::len).collect();
+                let stub = years.last().copied().filter(|&last| {
+                    values.is_sorted() && last < self.future.period && years.contains(&self.future.period)
+                });
+                let end = stub.map(|stub| values.len() - stub).filter(|&end| end > first).unwrap_or(values.len());
+                Some((layout.axes.iter().position(|own| own.name == *name)?, &values[first..end]))
             })
             .collect();
         let is_planned = |&i: &usize| clocks.iter().all(|(k, planned)| planned.contains(layout.coordinates(i)[*k]));

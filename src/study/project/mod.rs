@@ -1,5 +1,6 @@
 //! Projections of a fitted stock. Every scenario has the same draws of parameters and of recruitment.
 
+mod checks;
 mod futures;
 mod recruits;
 
@@ -130,6 +131,18 @@ fn refusal(message: impl Into<String>) -> Diagnostic {
     Diagnostic::unplaced(Code::BadValue, message)
 }
 
+/// The spec compiles as it stands, so a clash of axes in it comes of an assumption.
+fn blame_assumptions(mut found: Vec<Diagnostic>, plan: &Plan) -> Vec<Diagnostic> {
+    let is_in_spec = |own: &Diagnostic| own.labels.first().is_some_and(|label| !label.0.source.name.starts_with("--"));
+    for own in found.iter_mut().filter(|own| own.code == Code::Axes && is_in_spec(own) && !plan.assumed.is_empty()) {
+        own.help = Some(
+            "what `--assume` names varies in time, which it cannot here; assume the key of a process that uses it"
+                .to_owned(),
+        );
+    }
+    found
+}
+
 pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batch) -> Result<Projection, Stop> {
     let base = Compiled::new(spec, variant)?;
     let compile = |plan: Plan| Compiled::new(spec, &Variant { horizon: Horizon::Projected(plan), ..variant.clone() });
@@ -140,7 +153,7 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
         given => given.iter().cloned().map(Some).collect(),
     };
     let models = fishing.iter().map(|fishing| compile(Plan { fishing: fishing.clone(), ..settings.plan.clone() }));
-    let models = models.collect::<Result<Vec<_>, _>>()?;
+    let models = models.collect::<Result<Vec<_>, _>>().map_err(|found| blame_assumptions(found, &settings.plan))?;
     let future = models[0].model.future.as_ref().expect("it was compiled for a projection");
     if future.first >= future.steps.len() {
         return Err(refusal("there is no step to project: give `--steps`, or `--from` a step of the spec").into());
@@ -149,12 +162,22 @@ pub fn project(spec: &Spec, variant: &Variant, settings: &Settings, batch: &Batc
         let mistake = refusal("no recruitment is drawn here, so the flags for it would do nothing");
         return Err(mistake.help("it is drawn in added steps, for a `recruitment` process that has no `arrival` and is not a formula of the stock").into());
     }
+    if settings.sigma.is_some() && settings.recruitment.is_some_and(|own| own != Recruitment::Lognormal) {
+        return Err(refusal("`--recruit-sigma` is for lognormal recruitment").into());
+    }
     let (fit, points, dropped) = batch.once("fit", || fitted(&base, settings))?;
     let points: Vec<Point> = points.into_iter().map(|(fixed, random)| Point { fixed, random }).collect();
-    if settings.plan.steps > 0 {
-        let plain = compile(Plan { steps: settings.plan.steps, ..Plan::default() })?;
-        futures::check_past(&plain, &base, &fit)?;
-        futures::check_recruits([&models[0], &plain], &base, &fit, settings)?;
+    let plain = compile(Plan { steps: settings.plan.steps, ..Plan::default() })?;
+    checks::past_is_kept(&plain, &base, &fit)?;
+    if !settings.plan.assumed.is_empty() {
+        checks::past_is_not_assumed([&models[0], &plain], &base, &fit)?;
+        // An assumption may happen to be the last value, so a slightly different one is tried too.
+        let nudged = |own: &String| own.split_once('=').map(|(name, formula)| format!("{name}=0.99*({formula})"));
+        let assumed = settings.plan.assumed.iter().filter_map(nudged).collect();
+        let nudged = compile(Plan { assumed, fishing: fishing[0].clone(), ..settings.plan.clone() }).ok();
+        for assuming in [&models[0]].into_iter().chain(&nudged) {
+            checks::recruits_are_not_assumed([assuming, &plain], &base, &fit, settings)?;
+        }
     }
     let name = |k: usize| match &fishing[k] {
         Some((control, formula)) => format!("{} {formula}", &control.flag()[2..]),

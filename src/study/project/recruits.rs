@@ -31,9 +31,12 @@ impl<'a> Rounds<'a> {
         let from = |start: usize| {
             let is_usual = |step: &usize| (*step..step + period).all(|own| recruits.usual.binary_search(&own).is_ok());
             let mut steps = (start % period..).step_by(period);
+            // The spec's last round is drawn too if its recruits are all still to come.
+            let is_to_come =
+                |&step: &usize| amounts[step.min(future.past) * width..future.past * width].iter().all(|&x| x == 0.0);
             let usual = steps.clone().take_while(|&step| step < future.past).filter(is_usual).map(|step| step * width);
             let usual: Vec<usize> = usual.collect();
-            let first = steps.find(|&step| step >= future.past)? * width;
+            let first = steps.find(|step| step + period > future.past && is_to_come(step))? * width;
             (!usual.is_empty()).then_some(Rounds { recruits, width, len: period * width, usual, first })
         };
         starts.into_iter().filter_map(from).max_by(|a, b| a.spread(amounts).total_cmp(&b.spread(amounts)))

@@ -73,8 +73,14 @@ fn rho(whole: &Quantity, time: Option<(usize, &Clock)>, peels: &[Peel], hindcast
         partial |= matches!(end, Some((_, None)));
         for i in (0..own.layout.len()).filter(|&i| end.is_none_or(|(k, end)| Some(own.layout.coordinates(i)[k]) == end))
         {
-            let reference = known.get(&key(own.layout.coordinates(i))).map_or(f64::NAN, |&j| whole.estimate[j]);
-            let difference = (own.estimate[i] - reference) / reference;
+            let Some(&j) = known.get(&key(own.layout.coordinates(i))) else { continue };
+            // A parameter that only the full fit determines may have run off to any size.
+            let has_error = |own: &Quantity, i: usize| own.std_error.get(i).is_some_and(|error| error.is_finite());
+            if peel.parameters.iter().any(|other| std::ptr::eq(other, own)) && has_error(whole, j) && !has_error(own, i)
+            {
+                continue;
+            }
+            let difference = (own.estimate[i] - whole.estimate[j]) / whole.estimate[j];
             if let Some(&cell) = cells.get(&key(series(&own.layout, place, i))).filter(|_| difference.is_finite()) {
                 differences[cell].push(difference);
             }
