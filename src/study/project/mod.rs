@@ -133,7 +133,10 @@ fn refusal(message: impl Into<String>) -> Diagnostic {
 
 /// The spec compiles as it stands, so a clash of axes in it comes of an assumption.
 fn blame_assumptions(mut found: Vec<Diagnostic>, plan: &Plan) -> Vec<Diagnostic> {
-    let is_in_spec = |own: &Diagnostic| own.labels.first().is_some_and(|label| !label.0.source.name.starts_with("--"));
+    let is_in_spec = |own: &Diagnostic| {
+        own.message.ends_with("no axis")
+            || own.labels.first().is_some_and(|label| !label.0.source.name.starts_with("--"))
+    };
     for own in found.iter_mut().filter(|own| own.code == Code::Axes && is_in_spec(own) && !plan.assumed.is_empty()) {
         own.help = Some(
             "what `--assume` names varies in time, which it cannot here; assume the key of a process that uses it"
