@@ -3,6 +3,7 @@
 //! A mistake is reported where it is found. All that needs the broken value then fails silently.
 
 mod assemble;
+mod assumptions;
 pub mod axes;
 mod calls;
 mod catch;

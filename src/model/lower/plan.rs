@@ -1,7 +1,6 @@
-//! A projection's plan put into the model: its fishing, its assumptions, its tests, and room for recruitment to vary.
+//! A projection's plan put into the model: its fishing, its tests, and room for recruitment to vary.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use super::assemble::Watched;
 use super::axes::{AxisId, Dim};
@@ -11,10 +10,10 @@ use super::landings::Solved;
 use super::parameters::Estimate;
 use super::processes::Acting;
 use super::value::Value;
-use super::{Item, Lower, Lowered, Scope, Stop};
+use super::{Lower, Lowered, Scope, Stop};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::graph::{Binary, NodeId};
-use crate::model::plan::{Control, Formulas, Future, Outlook, Recruits, SOLVED, is_same_path};
+use crate::model::plan::{Control, Formulas, Future, Outlook, Recruits, SOLVED};
 use crate::syntax::{Expr, Kind, Operator};
 
 /// What a pass has made of the plan.
@@ -23,12 +22,12 @@ pub struct Planned<'g> {
     /// For each recruitment that can vary: its block, and its amounts before it does.
     recruits: Vec<(usize, Value<'g>)>,
     /// The same after it does, and after any assumption.
-    varied: Vec<(usize, Value<'g>)>,
+    pub varied: Vec<(usize, Value<'g>)>,
     /// The stand-ins of the random effects of the added steps.
     pub effects: Vec<NodeId>,
     /// The estimates that have a prior, and keep their last value.
     pub held: Vec<Estimate<'g>>,
-    assumed: Vec<&'g str>,
+    pub assumed: Vec<&'g str>,
     /// Each test, and the name and the number that it compares.
     tests: Vec<(Value<'g>, Option<(&'g str, Value<'g>)>)>,
 }
@@ -39,7 +38,7 @@ impl<'g> Lower<'g> {
     }
 
     /// The place of the first step that the plan governs.
-    fn first_planned(&mut self) -> Lowered<usize> {
+    pub(super) fn first_planned(&mut self) -> Lowered<usize> {
         let time = self.time_axis()?;
         let past = self.past(std::slice::from_ref(&time))[0].len();
         let Some(from) = self.plan.and_then(|plan| plan.from.as_ref()) else { return Ok(past) };
@@ -47,7 +46,7 @@ impl<'g> Lower<'g> {
     }
 
     /// 1 from the step at this place on.
-    fn onwards(&mut self, first: usize, at: &Span) -> Lowered<Value<'g>> {
+    pub(super) fn onwards(&mut self, first: usize, at: &Span) -> Lowered<Value<'g>> {
         let time = self.time_axis()?;
         Ok(self.along(&time, (0..time.len()).map(|k| f64::from(k >= first)).collect(), at))
     }
@@ -61,7 +60,7 @@ impl<'g> Lower<'g> {
         self.pass.estimates[name].clone().map(|estimate| estimate.own)
     }
 
-    fn planned(&mut self, formula: &'g Expr, local: Option<(String, Value<'g>)>) -> Lowered<Value<'g>> {
+    pub(super) fn planned(&mut self, formula: &'g Expr, local: Option<(String, Value<'g>)>) -> Lowered<Value<'g>> {
         let solved =
             self.plan.is_some_and(|plan| plan.solves).then(|| self.setting_of_plan(SOLVED, &[], &formula.span));
         let locals = solved.transpose()?.map(|solved| ("solved".to_owned(), solved)).into_iter().chain(local).collect();
@@ -71,56 +70,6 @@ impl<'g> Lower<'g> {
         let dims: Vec<Dim> =
             value.dims.iter().map(|dim| if dim.axis == time.axis { &time } else { dim }).cloned().collect();
         self.conform(&value, &dims)
-    }
-
-    /// A definition, a key or a column, with any value that the plan gives it from its first step on.
-    pub(super) fn assumed(&mut self, name: &str, value: Value<'g>, is_amount: bool) -> Lowered<Value<'g>> {
-        let Some((name, formula)) = self.plan.and_then(|plan| plan.assumption(name)) else { return Ok(value) };
-        self.pass.planned.assumed.push(name.text());
-        if let Some(lag) = self.lagged(formula, &|own| is_same_path(own.span.text(), name.text())) {
-            let mistake =
-                Diagnostic::error(Code::Circular, &lag.span, "an assumption cannot build on its own earlier steps");
-            return self.report(mistake.help("write the trend itself, as in `M * 1.1^(year - 2020)`"));
-        }
-        let later = self.planned(formula, Some((name.text().to_owned(), value.clone())))?;
-        // One number for an amount that has categories would be copied across them.
-        let is_lacking = |dim: &&Dim| !later.has(dim.axis) && dim.len() > 1 && Some(dim.axis) != self.known.axes.time;
-        if let Some(dim) = value.dims.iter().find(is_lacking).filter(|_| is_amount) {
-            return self.unsplit(&later, dim, "give each its own number, or multiply what it would have been");
-        }
-        let planned = self.first_planned().and_then(|first| self.onwards(first, &formula.span))?;
-        self.choose(&planned, &later, &value)
-    }
-
-    /// The first thing in a formula that is taken at a lag, among those that are `wanted`.
-    fn lagged<'a>(&self, formula: &'a Expr, wanted: &impl Fn(&Expr) -> bool) -> Option<&'a Expr> {
-        let time = self.known.axes.name(self.known.axes.time?);
-        match &formula.kind {
-            Kind::Select(base, cells) if wanted(base) && cells.iter().any(|cell| cell.value.cites(time)) => Some(base),
-            _ => formula.parts().into_iter().find_map(|part| self.lagged(part.1, wanted)),
-        }
-    }
-
-    /// In a test, or at a lag in a rule, a key that the plan replaces is what it turns out to be.
-    pub(super) fn as_planned(&mut self, expr: &'g Expr) -> Lowered<Option<Value<'g>>> {
-        let (Some(plan), Kind::Field(base, field)) = (self.plan, &expr.kind) else { return Ok(None) };
-        let is_test = plan.tests.iter().any(|test| Arc::ptr_eq(&test.span.source, &expr.span.source));
-        let Some(Item::Block(b)) = base.name().and_then(|name| self.item(name)) else { return Ok(None) };
-        let is_lag = plan.fishing.iter().any(|rule| self.lagged(&rule.1, &|own| std::ptr::eq(own, expr)).is_some());
-        if !(is_test || is_lag) || !self.structure()?.cycle.contains(&b) {
-            return Ok(None);
-        }
-        let wanted = match (self.blocks[b].word("type"), field.keyword().as_str()) {
-            (Some("catch"), "f" | "u") => "rate",
-            (Some("catch"), "landings") => "landings",
-            (_, "total") => "total",
-            _ if self.recruit_key(b).is_some_and(|key| is_same_path(&key, expr.span.text())) => {
-                self.outcome(b)?;
-                return Ok(self.pass.planned.varied.iter().rfind(|own| own.0 == b).map(|own| own.1.clone()));
-            }
-            _ => return Ok(None),
-        };
-        Ok(self.series_of(b)?.into_iter().find(|own| own.0 == wanted).map(|own| own.1))
     }
 
     /// The path of the key that is drawn, if this block is a recruitment that is not in pulses.
@@ -311,7 +260,7 @@ impl<'g> Lower<'g> {
     }
 
     /// What a projection shows of a process: its `rate` and `landings`, or its `total`.
-    fn series_of(&mut self, b: usize) -> Lowered<Vec<(&'static str, Value<'g>)>> {
+    pub(super) fn series_of(&mut self, b: usize) -> Lowered<Vec<(&'static str, Value<'g>)>> {
         let mut shown = Vec::new();
         let structure = self.structure()?;
         let (outcome, block) = (self.outcome(b)?, &self.blocks[b]);
