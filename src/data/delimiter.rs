@@ -91,12 +91,15 @@ fn most_regular(text: &str, start: usize, candidates: &[Delimiter]) -> Option<De
     best.1
 }
 
-/// Spaces also separate words, so they count only if the last record has a number among several fields, and no
-/// field that a comma or semicolon ends.
+/// Spaces also separate words, so they count only if the last record has a number, a logical or `NA` among several fields, and
+/// no field that a comma or semicolon ends.
 fn is_aligned(sample: &Grid) -> bool {
     let last = sample.record(sample.len() - 1);
     let contents = || last.iter().map(|&field| sample.content(field));
-    last.len() > 1 && contents().any(number::is_number) && !contents().any(|text| text.ends_with([',', ';']))
+    let is_value = |text: &str| {
+        number::is_number(text) || ["NA", "TRUE", "FALSE"].iter().any(|own| own.eq_ignore_ascii_case(text))
+    };
+    last.len() > 1 && contents().any(is_value) && !contents().any(|text| text.ends_with([',', ';']))
 }
 
 /// The commonest width above one among the first records, and how many have it. A tie goes to the later record.

@@ -164,6 +164,8 @@ pub struct Observation {
     pub residual: Watch,
     /// Rows of the table that lie outside the time span.
     pub trimmed: usize,
+    /// In a hindcast: the step of each row, and the axes that give it.
+    pub timing: (Vec<f64>, Vec<String>),
     pub law: Law,
     /// For a mixture, each has all the rows of the first class, then all those of the second, and so on.
     pub law_parameters: Vec<Watch>,

@@ -206,3 +206,15 @@ fn part_of_a_year_is_never_compared_with_a_whole_one() {
     }
     assert_says(&folder, "retro model.sqm --peels 1", 0, "peels that end inside a `year` are left out");
 }
+
+#[test]
+fn a_hindcast_of_repeated_rows_goes_by_their_calendar_and_not_by_their_order() {
+    let folder = Folder::with_spec(
+        "@model\ntime step calendar.step\n@data calendar\ntable\nstep,year,half\n1,1,1\n2,1,2\n3,2,1\n4,2,2\nend_table\n\
+        @axis year calendar.year\n@axis half 1:2\n@data d\nrepeats true\ntable\nyear,half,y\n2,2,12\n2,1,4\n2,1,8\n1,1,3\nend_table\n\
+        @observation o\nobserved d.y\nexpected estimate(1)\nlikelihood normal(1)\n",
+    );
+    // The mean of what is seen is 5, and that of its last step 6.
+    let found = folder.json(&words("retro model.sqm --hindcast --peels 1"));
+    assert_close("MASE", &[number(&found["mase"]["o"])], &[7.0 / 6.0], 1e-8);
+}

@@ -187,3 +187,14 @@ fn a_bare_column_has_its_fill_and_its_logical_values() {
     results.has("least", &[0.0]);
     results.has("open", &[1.0, 0.0, 0.0, 1.0]);
 }
+
+#[test]
+fn tows_outside_the_time_span_are_seen_by_no_formula() {
+    let results = run("@model\ntime year 2:max(tows.year) - 1\n@axis tow tows.tow\n@axis length 1:2\n\
+        @data tows\ntable\ntow,year,rate\n1,1,100\n2,2,2\n3,3,8\n4,4,100\nend_table\n\
+        @data lengths\nfill 0\ntable\ntow,length,n\n1,1,50\n2,1,3\n3,2,4\n4,2,50\nend_table\n\
+        @derived\nusual  exp(mean(log(tows.rate)))\nfish  sum(lengths.n, over = tow)\nyears  year");
+    results.has("usual", &[4.0]);
+    results.has("fish", &[3.0, 4.0]);
+    results.has("years", &[2.0, 3.0]);
+}

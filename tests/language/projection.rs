@@ -323,3 +323,28 @@ fn assumptions_that_would_be_lost_or_would_change_the_past_are_refused() {
         assert!(ran.status == 1 && ran.err.contains(words), "{assumed:?}: {}", ran.err);
     }
 }
+
+#[test]
+fn landings_that_are_summed_from_trips_go_on_and_a_rule_can_lag_any_formula_of_them() {
+    let spec = SIMPLE.replace("u       0.5", "landings sum(trips.t, by = year)\nunit numbers")
+        + "@data trips\nrepeats true\ntable\nyear,t\n2001,10\n2003,15\n2003,25\nend_table\n";
+    let flags = ["--steps", "2", "--recruit-sigma", "0", "--draws", "2"];
+    assert_near(
+        "held",
+        &median(&project(&spec, &flags)["scenarios"][0], "fish.landings"),
+        &[10.0, 0.0, 40.0, 40.0, 40.0],
+        1e-9,
+    );
+    let halved = project(&spec, &[&flags[..], &["--catch", "(fish.landings / 2)[year = year - 1]"]].concat());
+    assert_close("halved", &median(&halved["scenarios"][0], "fish.landings")[3..], &[20.0, 10.0], 1e-9);
+}
+
+#[test]
+fn an_estimate_by_year_and_season_does_not_project_its_start() {
+    let spec = format!(
+        "{HALVES}x  estimate(99, by = (year, season))\nby_step  x + 0 * step\n\
+        @observation o\nobserved step\nexpected x\nlikelihood normal(1)\n"
+    );
+    let scenario = &project(&spec, &["--steps", "3", "--uncertainty", "none", "--draws", "2"])["scenarios"][0];
+    assert_close("x", &median(scenario, "by_step")[6..], &[7.0, 6.0, 7.0, 6.0], 1e-6);
+}

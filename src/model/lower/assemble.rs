@@ -479,6 +479,10 @@ impl<'g> Lower<'g> {
             fitted: watched.add(fitted.density.fitted.spread(rows).gather(order.clone())),
             residual: watched.add(fitted.density.residual.spread(rows).gather(order.clone())),
             trimmed: fitted.trimmed,
+            timing: (
+                order.indices().iter().filter_map(|&row| fitted.timing.0.get(row as usize).copied()).collect(),
+                fitted.timing.1.clone(),
+            ),
             law: fitted.density.law,
             law_parameters: fitted
                 .density

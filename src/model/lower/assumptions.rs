@@ -7,34 +7,49 @@ use super::value::Value;
 use super::{Item, Lower, Lowered};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::plan::is_same_path;
-use crate::syntax::{Expr, Kind};
+use crate::syntax::{Argument, Expr, Kind};
 
 impl<'g> Lower<'g> {
     /// A definition, a key or a column, with any value that the plan gives it from its first step on.
     pub(super) fn assumed(&mut self, name: &str, value: Value<'g>, is_amount: bool) -> Lowered<Value<'g>> {
         let Some((name, formula)) = self.plan.and_then(|plan| plan.assumption(name)) else { return Ok(value) };
         self.pass.planned.assumed.push(name.text());
-        if let Some(lag) = self.lagged(formula, &|own| is_same_path(own.span.text(), name.text())) {
+        let clocks = self.clocks()?;
+        if let Some(lag) = self.lagged(formula, &clocks, &|own| is_same_path(own.span.text(), name.text())) {
             let mistake =
                 Diagnostic::error(Code::Circular, &lag.span, "an assumption cannot build on its own earlier steps");
             return self.report(mistake.help("write the trend itself, as in `M * 1.1^(year - 2020)`"));
         }
         let later = self.planned(formula, Some((name.text().to_owned(), value.clone())))?;
         // One number for an amount that has categories would be copied across them.
-        let is_lacking = |dim: &&Dim| !later.has(dim.axis) && dim.len() > 1 && Some(dim.axis) != self.known.axes.time;
-        if let Some(dim) = value.dims.iter().find(is_lacking).filter(|_| is_amount) {
-            return self.unsplit(&later, dim, "give each its own number, or multiply what it would have been");
+        let is_lacking =
+            |dim: &&Dim| !later.has(dim.axis) && dim.len() > 1 && clocks.iter().all(|own| own.axis != dim.axis);
+        if let Some(dim) = value.dims.iter().find(is_lacking) {
+            if is_amount {
+                return self.unsplit(&later, dim, "give each its own number, or multiply what it would have been");
+            }
+            let message = format!(
+                "`{}` varies by `{axis}`, and each `{axis}` is given the whole of this value",
+                name.text(),
+                axis = self.known.axes.name(dim.axis)
+            );
+            self.found.push(Diagnostic::warning(Code::Unsplit, &formula.span, message));
         }
         let planned = self.first_planned().and_then(|first| self.onwards(first, &formula.span))?;
         self.choose(&planned, &later, &value)
     }
 
-    /// The first thing in a formula that is taken at a lag, among those that are `wanted`.
-    fn lagged<'a>(&self, formula: &'a Expr, wanted: &impl Fn(&Expr) -> bool) -> Option<&'a Expr> {
-        let time = self.known.axes.name(self.known.axes.time?);
+    /// The first part of a formula that is `wanted`, among those that a lag by one of `clocks` takes in.
+    fn lagged<'a>(&self, formula: &'a Expr, clocks: &[Dim], wanted: &impl Fn(&Expr) -> bool) -> Option<&'a Expr> {
+        fn first<'a>(expr: &'a Expr, wanted: &impl Fn(&Expr) -> bool) -> Option<&'a Expr> {
+            Some(expr)
+                .filter(|own| wanted(own))
+                .or_else(|| expr.parts().into_iter().find_map(|part| first(part.1, wanted)))
+        }
+        let is_lag = |cell: &Argument| clocks.iter().any(|clock| cell.value.cites(self.known.axes.name(clock.axis)));
         match &formula.kind {
-            Kind::Select(base, cells) if wanted(base) && cells.iter().any(|cell| cell.value.cites(time)) => Some(base),
-            _ => formula.parts().into_iter().find_map(|part| self.lagged(part.1, wanted)),
+            Kind::Select(base, cells) if cells.iter().any(is_lag) => first(base, wanted),
+            _ => formula.parts().into_iter().find_map(|part| self.lagged(part.1, clocks, wanted)),
         }
     }
 
@@ -43,7 +58,9 @@ impl<'g> Lower<'g> {
         let (Some(plan), Kind::Field(base, field)) = (self.plan, &expr.kind) else { return Ok(None) };
         let is_test = plan.tests.iter().any(|test| Arc::ptr_eq(&test.span.source, &expr.span.source));
         let Some(Item::Block(b)) = base.name().and_then(|name| self.item(name)) else { return Ok(None) };
-        let is_lag = plan.fishing.iter().any(|rule| self.lagged(&rule.1, &|own| std::ptr::eq(own, expr)).is_some());
+        let clocks = self.clocks()?;
+        let is_lag =
+            plan.fishing.iter().any(|rule| self.lagged(&rule.1, &clocks, &|own| std::ptr::eq(own, expr)).is_some());
         if !(is_test || is_lag) || !self.structure()?.cycle.contains(&b) {
             return Ok(None);
         }

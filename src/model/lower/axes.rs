@@ -269,7 +269,9 @@ impl<'g> Lower<'g> {
             }
         };
         self.check_axis(axis, coords.len(), &written.span)?;
-        if let (Some(steps), true) = (&self.timeline.steps, Some(axis) == self.known.axes.time) {
+        if let (Some(steps), true) =
+            (self.timeline.steps.as_ref().or(self.cut.steps.as_ref()), Some(axis) == self.known.axes.time)
+        {
             coords.clone_from(steps);
         }
         coords.iter_mut().filter(|x| x.abs() < 1e9).for_each(|x| *x = rounded(*x) as f64 / 1e6);

@@ -68,7 +68,8 @@ impl<'g> Lower<'g> {
         if let Some(fill) = self.blocks[sheet.block].get("fill").filter(|_| !text) {
             let fill = self.number(fill, &Scope::default())?;
             let wanted = if rows.contains(&NOWHERE) { self.wanted_cells(sheet, &keys, &dims)? } else { None };
-            let is_beyond = self.beyond_rows(&keys, &dims)?;
+            let beyond = self.beyond_rows(&dims, &rows)?;
+            let is_beyond = |cell: usize| beyond.as_ref().is_some_and(|beyond| beyond[cell]);
             let is_wanted = |cell: usize| {
                 rows[cell] != NOWHERE || (wanted.as_ref().is_none_or(|all| all[cell] != 0.0) && !is_beyond(cell))
             };
@@ -217,9 +218,10 @@ impl<'g> Lower<'g> {
     pub(super) fn trimmed_rows(&mut self, sheet: &Sheet) -> Lowered<usize> {
         let keys = self.keys(sheet)?;
         let finders = self.each(keys.iter(), |own, key| Ok(own.axis(key.axis)?.finder()))?;
-        Ok((0..sheet.rows.len())
-            .filter(|&k| keys.iter().zip(&finders).any(|(key, find)| find(key.coords[k]).is_none()))
-            .count())
+        Ok(sheet.trimmed
+            + (0..sheet.rows.len())
+                .filter(|&k| keys.iter().zip(&finders).any(|(key, find)| find(key.coords[k]).is_none()))
+                .count())
     }
 }
 

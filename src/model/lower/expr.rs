@@ -181,6 +181,13 @@ impl<'g> Lower<'g> {
     }
 
     /// `block.field`, or `process.during(p)`.
+    /// Whether this world sets a process's fishing, and what cites it is a quantity and no other process.
+    fn is_overruled(&self, b: usize) -> bool {
+        let (w, world) = (self.pass.world, &self.pass.worlds[self.pass.world]);
+        let in_process = self.stack.iter().any(|frame| frame.0.0 == w && matches!(frame.0.1, Task::Outcome(_)));
+        (world.rest.is_some() || world.off.contains(&b)) && !in_process
+    }
+
     fn field(
         &mut self,
         base: &'g Expr,
@@ -209,6 +216,14 @@ impl<'g> Lower<'g> {
             ("process", _) if wanted == "before" => return self.stock_before(b).and_then(|stock| self.whole(&stock)),
             ("process", _) if matches!(wanted.as_str(), "r0" | "b0") && block.key("curve").is_some() => {
                 return self.unfished(b).map(|both| both[usize::from(wanted == "b0")].1.clone());
+            }
+            ("process", _) if matches!(wanted.as_str(), "f" | "u" | "landings") && self.is_overruled(b) => {
+                let mistake = Diagnostic::error(
+                    Code::BadValue,
+                    &field.span,
+                    "this belongs to the fit, and not to another state of the stock",
+                );
+                return self.report(mistake.help(format!("cite `{name}.rate` or `{name}.catch`")));
             }
             _ if is_formula(&wanted) && block.key(&wanted).is_some() => {
                 return self.key(b, &wanted)?.ok_or(Stop::Reported);

@@ -4,12 +4,13 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::axes::{AxisId, Dim, cells, rounded};
 use super::calls::Bound;
-use super::keys::Keys;
 use super::parameters::Estimate;
 use super::tables::Sheet;
-use super::value::Value;
+use super::value::{NOWHERE, Value};
 use super::{Lower, Lowered};
 use crate::data::Datum;
 use crate::diagnostic::{Code, Diagnostic, Span};
@@ -152,20 +153,15 @@ impl<'g> Lower<'g> {
         Ok(whole)
     }
 
-    /// In each cell, whether it lies in a future step or year for which a table has no rows at all.
-    pub(super) fn beyond_rows(&mut self, keys: &Keys, dims: &[Dim]) -> Lowered<impl Fn(usize) -> bool + use<>> {
-        let unfinished = self.rest_of_year(dims)?.map(|own| own.1);
-        let along = |(k, dim): (usize, &Dim)| {
-            let last = self.known.axes.all[dim.axis].coords[self.past_length(dim.axis)? - 1];
-            let rows = &keys.iter().find(|key| key.axis == dim.axis)?.coords;
-            let beyond = dim.coords.iter().map(|&x| x > last && !rows.iter().any(|&own| rounded(own) == rounded(x)));
-            Some((cells(&dims[k + 1..]), beyond.collect::<Vec<bool>>()))
-        };
-        let axes: Vec<_> = dims.iter().enumerate().filter_map(along).collect();
-        Ok(move |cell: usize| {
-            unfinished.as_ref().is_some_and(|own| own[cell])
-                || axes.iter().any(|(stride, beyond)| beyond[cell / stride % beyond.len()])
-        })
+    /// In each cell of a column, whether it lies in an added step for which the table has no row at all.
+    pub(super) fn beyond_rows(&mut self, dims: &[Dim], rows: &[u32]) -> Lowered<Option<Vec<bool>>> {
+        let Some(last) = self.timeline.seen.filter(|_| self.plan.is_some()) else { return Ok(None) };
+        let steps = self.steps_of_cells(dims, &(0..rows.len() as u32).collect::<Vec<_>>())?;
+        let given = steps.iter().zip(rows).filter(|own| *own.1 != NOWHERE).filter_map(|own| own.0.map(rounded));
+        let given: FxHashSet<_> = given.collect();
+        Ok(Some(
+            steps.iter().map(|step| step.is_some_and(|step| step > last && !given.contains(&rounded(step)))).collect(),
+        ))
     }
 
     /// For a value by the years of a calendar: the place of that axis, and the cells of the spec's last year that lie in added steps.
@@ -187,32 +183,38 @@ impl<'g> Lower<'g> {
         Ok(None)
     }
 
-    /// A value in which each missing cell takes that of an earlier place along axis `k`, if `earlier` names one for it.
-    fn filled_from(
+    /// A value in which each cell takes that of an earlier place along axis `k`, if `earlier` names one for it.
+    fn taken_from(
         &mut self,
-        value: Value<'g>,
+        value: &Value<'g>,
         k: usize,
         earlier: impl Fn(usize, usize) -> Option<usize>,
     ) -> Lowered<Value<'g>> {
-        if value.gaps.is_none() {
-            return Ok(value);
-        }
         let (dim, stride) = (&value.dims[k], cells(&value.dims[k + 1..]));
         let mut sources: Vec<f64> = Vec::with_capacity(value.array.len());
         for cell in 0..value.array.len() {
             let place = cell / stride % dim.len();
-            let from = value.gap(cell).and_then(|_| earlier(cell, place));
-            sources.push(from.map_or(dim.coords[place], |from| sources[cell - (place - from) * stride]));
+            sources
+                .push(earlier(cell, place).map_or(dim.coords[place], |from| sources[cell - (place - from) * stride]));
         }
         let sources = Value::new(value.dims.clone(), self.constant(sources), &value.span);
-        let earlier = self.pick(&value, &value.dims, &[(dim.axis, sources)])?;
-        self.fill(&value, &earlier)
+        self.pick(value, &value.dims, &[(dim.axis, sources)])
+    }
+
+    /// A value that only the past can give, continued from it whatever it has in the added steps.
+    pub(super) fn continued(&mut self, value: &Value<'g>) -> Lowered<Value<'g>> {
+        let mut value = self.conform(value, &self.past(&value.dims))?;
+        if let Some((k, is_added)) = self.rest_of_year(&value.dims)? {
+            value = self.taken_from(&value, k, |cell, place| place.checked_sub(1).filter(|_| is_added[cell]))?;
+        }
+        self.carried_on(value)
     }
 
     /// A column or a parameter that reaches the end of the past, continued where it has no future values.
     pub(super) fn carried_on(&mut self, mut value: Value<'g>) -> Lowered<Value<'g>> {
-        if let Some((k, is_added)) = self.rest_of_year(&value.dims)? {
-            value = self.filled_from(value, k, |cell, place| place.checked_sub(1).filter(|_| is_added[cell]))?;
+        if let Some((k, is_added)) = self.rest_of_year(&value.dims)?.filter(|_| value.gaps.is_some()) {
+            let is_wanted = |cell: usize| is_added[cell] && value.gap(cell).is_some();
+            value = self.taken_from(&value, k, |cell, place| place.checked_sub(1).filter(|_| is_wanted(cell)))?;
         }
         for k in 0..value.dims.len() {
             let (own, mut dims) = (value.dims[k].clone(), value.dims.clone());
@@ -223,10 +225,12 @@ impl<'g> Lower<'g> {
             }
             let period = if Some(own.axis) == self.known.axes.time { self.timeline.period } else { 1 };
             let (find, place_of) = (whole.finder(), dims[k].finder());
-            let earlier = |_, place: usize| {
-                find(dims[k].coords[place]).filter(|&i| i >= known).and_then(|i| place_of(whole.coords[i - period]))
+            let given = self.conform(&value, &dims)?;
+            let earlier = |cell: usize, place: usize| {
+                let step = given.gap(cell).and_then(|_| find(dims[k].coords[place]));
+                step.filter(|&i| i >= known).and_then(|i| place_of(whole.coords[i - period]))
             };
-            value = self.conform(&value, &dims).and_then(|given| self.filled_from(given, k, earlier))?;
+            value = self.taken_from(&given, k, earlier)?;
         }
         Ok(value)
     }

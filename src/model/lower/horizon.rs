@@ -4,9 +4,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
-use super::axes::{AxisId, Dim, cells, rounded, unravel};
+use super::axes::{AxisId, Dim, cells, rounded};
 use super::tables::Sheet;
 use super::value::Value;
 use super::{Lower, Lowered, Stop, Task};
@@ -50,10 +48,7 @@ impl<'g> Lower<'g> {
             Horizon::Peeled(count) => {
                 let last = time.coords[time.len() - 1 - count];
                 for sheet in &sheets {
-                    let Ok(keys) = written.keys(sheet) else { return Ok(()) };
-                    let keys: Vec<Dim> =
-                        keys.iter().map(|key| Dim { axis: key.axis, coords: key.coords.clone().into() }).collect();
-                    let Ok(steps) = written.first_steps(&keys, sheet.rows.len()) else { return Ok(()) };
+                    let Ok(steps) = written.steps_of_rows(sheet) else { return Ok(()) };
                     let kept = sheet.rows.iter().zip(steps).filter(|row| row.1.is_none_or(|step| step <= last));
                     changed.push((sheet.block, kept.map(|row| *row.0).collect()));
                 }
@@ -87,50 +82,6 @@ impl<'g> Lower<'g> {
         }
     }
 
-    /// For rows with these coordinates, the first step that each belongs to: a tow's week, or a month of a calendar.
-    fn first_steps(&mut self, keys: &[Dim], rows: usize) -> Lowered<Vec<Option<f64>>> {
-        let time = self.axis(self.known.axes.time.ok_or(Stop::Reported)?)?;
-        let mut fixed = Vec::new();
-        for key in keys {
-            let own = if key.axis == time.axis { Some(key.coords.to_vec()) } else { self.attribute(key, time.axis)? };
-            if let Some(steps) = own {
-                return Ok(steps.into_iter().map(|step| Some(step).filter(|step| !step.is_nan())).collect());
-            }
-            fixed.extend(self.attribute(&time, key.axis)?.map(|by_step| (by_step, &key.coords)));
-        }
-        let of_step = |k: usize| (fixed.iter().map(|own| rounded(own.0[k])).collect::<Vec<_>>(), time.coords[k]);
-        let first: FxHashMap<_, _> = (0..time.len()).rev().map(of_step).collect();
-        let of_row = |row: usize| first.get(&fixed.iter().map(|own| rounded(own.1[row])).collect::<Vec<_>>()).copied();
-        Ok((0..rows).map(of_row).collect())
-    }
-
-    /// The time axis, and the axes that each step fixes.
-    pub(super) fn clocks(&mut self) -> Lowered<Vec<Dim>> {
-        let Some(time) = self.known.axes.time else { return Ok(Vec::new()) };
-        let calendar = self.table_attributes(time)?.into_iter().map(|attribute| attribute.0);
-        self.each([time].into_iter().chain(calendar), |own, axis| own.axis(axis))
-    }
-
-    /// A value without its rows or tows that lie outside the span of these clocks.
-    pub(super) fn within_span(&mut self, value: &Value<'g>, clocks: &[Dim]) -> Lowered<Value<'g>> {
-        let mut dims = value.dims.clone();
-        for dim in dims.iter_mut().filter(|dim| clocks.iter().all(|clock| clock.axis != dim.axis)) {
-            for clock in clocks {
-                let (Some(steps), find) = (self.attribute(dim, clock.axis)?, clock.finder()) else { continue };
-                if steps.iter().any(|&step| find(step).is_none()) {
-                    dim.coords =
-                        dim.coords.iter().zip(steps).filter(|own| find(own.1).is_some()).map(|own| *own.0).collect();
-                }
-            }
-            if dim.coords.is_empty() && self.is_cut() {
-                return self.lose(&value.span);
-            } else if dim.coords.is_empty() {
-                return self.fail(Code::MissingCell, &value.span, "this has no value within the time span");
-            }
-        }
-        self.conform(value, &dims)
-    }
-
     /// Leaves out the cells of observed data that come after the last step seen, and counts them.
     pub(super) fn hide_later(&mut self, dims: &[Dim], present: &mut Vec<u32>) -> Lowered<usize> {
         let Some(last) = self.timeline.seen else { return Ok(0) };
@@ -139,14 +90,17 @@ impl<'g> Lower<'g> {
         Ok(count - present.len())
     }
 
-    /// The first step that each of these cells belongs to.
-    pub(super) fn steps_of_cells(&mut self, dims: &[Dim], cells: &[u32]) -> Lowered<Vec<Option<f64>>> {
-        let positions: Vec<_> = cells.iter().map(|&cell| unravel(dims, cell as usize)).collect();
-        let key = |(k, dim): (usize, &Dim)| Dim {
-            axis: dim.axis,
-            coords: positions.iter().map(|place| dim.coords[place[k]]).collect(),
-        };
-        self.first_steps(&dims.iter().enumerate().map(key).collect::<Vec<_>>(), cells.len())
+    /// In a hindcast: the step of each of these cells, and the names of the axes that give it.
+    pub(super) fn timing(&mut self, dims: &[Dim], cells: &[u32]) -> Lowered<(Vec<f64>, Vec<String>)> {
+        if self.timeline.seen.is_none() || self.plan.is_some() {
+            return Ok(Default::default());
+        }
+        let (clocks, mut names) = (self.clocks()?, Vec::new());
+        for dim in dims {
+            let is_timed = self.each(&clocks, |own, clock| own.reaches(std::slice::from_ref(dim), clock.axis))?;
+            names.extend(is_timed.contains(&true).then(|| self.known.axes.name(dim.axis).to_owned()));
+        }
+        Ok((self.steps_of_cells(dims, cells)?.into_iter().map(|step| step.unwrap_or(f64::NAN)).collect(), names))
     }
 
     /// Whether data are missing that the spec as written has.

@@ -147,7 +147,17 @@ impl Lower<'_> {
                 return self.report(mistake.label(&sheet.declared, "this table's `keys` need that"));
             }
         }
-        let coords = (0..sheet.rows.len()).map(|k| matches.get(&tuple(&own, k)).copied().unwrap_or(f64::NAN)).collect();
+        let coords: Vec<f64> =
+            (0..sheet.rows.len()).map(|k| matches.get(&tuple(&own, k)).copied().unwrap_or(f64::NAN)).collect();
+        let mistyped =
+            if Some(axis) == self.known.axes.time { mistyped(&own, &theirs, &key.coords, &coords) } else { None };
+        if let Some((other, rows)) = mistyped {
+            let rows: Vec<u32> = rows.into_iter().map(|k| sheet.rows[k]).collect();
+            let problem = format!("matches no step of {}", calendar.title());
+            let mistake = sheet.faults(Code::UnknownCoordinate, columns[other], &rows, &problem);
+            let mistake = mistake.label(&sheet.declared, "it is a key of this table");
+            return self.report(mistake.help("mend it; or, to leave such rows out, give the table a `where`"));
+        }
         Ok(KeyColumn { axis, column: columns[0], coords })
     }
 
@@ -257,4 +267,21 @@ impl Lower<'_> {
             self.found.push(Diagnostic { severity: Severity::Warning, ..mistake });
         }
     }
+}
+
+/// The rows that match no step though their year lies in the calendar, and the column to blame. `own` and `theirs` are the key
+/// columns of a table and of the calendar, and `steps` and `matched` the step of each of the calendar's rows and the table's.
+fn mistyped(own: &[Vec<f64>], theirs: &[Vec<f64>], steps: &[f64], matched: &[f64]) -> Option<(usize, Vec<usize>)> {
+    let mut order: Vec<usize> = (0..steps.len()).collect();
+    order.sort_by(|&a, &b| steps[a].total_cmp(&steps[b]));
+    let theirs: Vec<Vec<f64>> = theirs.iter().map(|column| order.iter().map(|&k| column[k]).collect()).collect();
+    let y = theirs.iter().position(|column| column.is_sorted())?;
+    let (first, last, other) = (*theirs[y].first()?, *theirs[y].last()?, usize::from(y == 0));
+    let has_whole_year = theirs[other][1..].contains(&theirs[other][0]);
+    let is_mistyped = |&k: &usize| match own[y][k] {
+        _ if !matched[k].is_nan() => false,
+        year if year == first || year == last => has_whole_year && !theirs[other].contains(&own[other][k]),
+        year => first < year && year < last,
+    };
+    Some((other, (0..matched.len()).filter(is_mistyped).collect::<Vec<_>>())).filter(|found| !found.1.is_empty())
 }

@@ -34,6 +34,7 @@ mod solve;
 mod spline;
 mod stock_recruit;
 mod tables;
+mod time_span;
 mod transition;
 mod value;
 mod vpa;
@@ -122,6 +123,7 @@ struct Lower<'g> {
     found: Vec<Diagnostic>,
     known: Settled,
     timeline: horizon::Timeline,
+    cut: time_span::Cut,
     plan: Option<&'g Formulas>,
     /// The tasks under way, each with its world, name and place.
     stack: Vec<((usize, Task), String, Span)>,
@@ -165,9 +167,17 @@ pub fn lower(
     };
     let (graph, scratch) = Default::default();
     let mut lower = Lower { plan: plan.as_ref(), ..Lower::new(&graph, spec, blocks, found) };
+    if lower.may_be_cut() {
+        let mut whole = Lower::new(&scratch, spec, blocks, Vec::new());
+        // The model itself will report any error.
+        lower.cut = whole.find_cut().unwrap_or_default();
+        lower.found.extend(whole.found.into_iter().filter(|found| !found.is_error()));
+    }
     let ready = match &variant.horizon {
         Horizon::AsWritten => Ok(()),
-        other => lower.set_horizon(Lower::new(&scratch, spec, blocks, Vec::new()), other),
+        other => {
+            lower.set_horizon(Lower { cut: lower.cut.clone(), ..Lower::new(&scratch, spec, blocks, Vec::new()) }, other)
+        }
     };
     let compiled = ready.and_then(|()| lower.assemble(variant));
     let mut found: Vec<Diagnostic> = Vec::new();
@@ -209,6 +219,7 @@ impl<'g> Lower<'g> {
             solving: 0,
             pass,
             timeline: Default::default(),
+            cut: Default::default(),
             plan: None,
         };
         lower.pass.worlds.push(cycle::World::default());

@@ -52,6 +52,7 @@ pub struct Fitted<'g> {
     /// The axis of the expected value's parts, and each part's share of each row.
     pub parts: Option<(Dim, Array<'g>)>,
     pub trimmed: usize,
+    pub timing: (Vec<f64>, Vec<String>),
     pub fingerprint: Fingerprint,
 }
 
@@ -89,13 +90,9 @@ impl<'g> Lower<'g> {
         let [Some(data), Some(expected), weight, filter, membership] = &keys[..] else { return Err(Stop::Reported) };
         self.known_cells(data)?;
         let trimmed = data.column.as_ref().map_or(Ok(0), |column| self.trimmed_rows(&column.sheet))?;
-        let given = |data: &Value<'g>| -> Vec<u32> {
-            (0..data.array.len() as u32).filter(|&cell| data.gap(cell as usize).is_none()).collect()
-        };
-        let (written_rows, clocks) = (given(data).len(), self.clocks()?);
-        let data = &self.within_span(data, &clocks)?;
-        let mut present = given(data);
-        let trimmed = trimmed + written_rows - present.len() + self.hide_later(&data.dims, &mut present)?;
+        let mut present: Vec<u32> =
+            (0..data.array.len() as u32).filter(|&cell| data.gap(cell as usize).is_none()).collect();
+        let trimmed = trimmed + self.hide_later(&data.dims, &mut present)?;
         let classes = block.get("mixture").map(|mixture| self.one_axis(mixture, &scope)).transpose()?;
         if classes.is_none() {
             self.refuse_keys(b, &["membership", "together"], "without `mixture`");
@@ -237,6 +234,7 @@ impl<'g> Lower<'g> {
             composition,
             mixture,
             trimmed,
+            timing: self.timing(&data.dims, &present)?,
             fingerprint,
         })
     }

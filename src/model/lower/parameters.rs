@@ -77,8 +77,9 @@ impl<'g> Lower<'g> {
             let mut estimate = own.elements(&name, &by, &given, &replaced, &call.span)?;
             let mut grid = whole;
             own.known.axes.sort(&mut grid);
-            let mut value =
-                own.pick(&estimate.own, &grid, blocks.as_slice()).and_then(|value| own.carried_on(value))?;
+            let value = own.pick(&estimate.own, &grid, blocks.as_slice())?;
+            let is_held = function == "estimate" && own.plan.is_some() && own.past(&value.dims) == value.dims;
+            let mut value = if is_held { own.continued(&value) } else { own.carried_on(value) }?;
             if value.dims != grid && blocks.is_none() && matches!(estimate.prior, Prior::Written(_)) {
                 match function {
                     "random" => value = own.drawn_on(&estimate, &value)?,

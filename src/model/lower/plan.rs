@@ -317,7 +317,14 @@ impl<'g> Lower<'g> {
         if let Some((name, _)) = plan.assumed.iter().find(|own| !self.pass.planned.assumed.contains(&own.0.text())) {
             let mistake =
                 Diagnostic::error(Code::UnknownName, name, "the model uses no definition, key or column of this name");
-            return self.report(mistake.suggest(name.text(), self.names.keys()));
+            let path = format!("partition.{}", name.text());
+            let is_key = self.only("partition").is_some_and(|partition| partition.1.key(name.text()).is_some());
+            let others = self.names.keys().filter(|own| **own != name.text());
+            return self.report(if is_key {
+                mistake.help(format!("write `{path}`"))
+            } else {
+                mistake.suggest(name.text(), others)
+            });
         }
         let (time, structure) = (self.time_axis()?, self.structure()?);
         let past = self.past(std::slice::from_ref(&time)).remove(0);
@@ -349,6 +356,7 @@ impl<'g> Lower<'g> {
             impossible = impossible + (1.0 - stock.number(0.0).at_most(stock)).total();
         }
         self.warn_of_held(&structure.cycle)?;
+        self.warn_of_later_rows();
         Ok(Future {
             recruits_in_plan: structure.cycle.iter().any(|&b| self.recruit_key(b).is_some()),
             steps: time.coords.to_vec(),

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
+
 use super::axes::{AxisId, Dim, cells};
 use super::cycle::{Outcome, Parcel, Stock, Structure};
 use super::equilibrium::Rest;
@@ -89,7 +91,41 @@ impl<'g> Lower<'g> {
         }
         self.known.axes.sort(&mut dims);
         let strays = self.each(&value.dims, |own, its| own.reaches(&dims, its.axis))?.contains(&false);
+        if !strays
+            && matches!(key, "landings" | "numbers" | "initial")
+            && self.blocks[acting.b].word("type") != Some("formula")
+        {
+            self.verify_not_copied(acting, &value, &dims)?;
+        }
         self.conform(&value, if strays { &allowed } else { &dims }).map(Some)
+    }
+
+    /// An amount must not be copied to the classes that share an attribute, or to those that `when` lets in.
+    fn verify_not_copied(&mut self, acting: &Acting<'_, 'g>, amount: &Value<'g>, dims: &[Dim]) -> Lowered<()> {
+        let time = self.known.axes.time;
+        let is_new = |dim: &&Dim| Some(dim.axis) != time && !amount.has(dim.axis);
+        for dim in dims.iter().filter(is_new) {
+            let attributes = self.each(&amount.dims, |own, its| own.attribute(dim, its.axis))?;
+            let of = |k: usize| attributes.iter().flatten().map(|own| own[k].to_bits()).collect::<Vec<_>>();
+            if (0..dim.len()).map(of).collect::<FxHashSet<_>>().len() < dim.len() {
+                let name = self.known.axes.name(dim.axis);
+                let message = format!("this amount would be given in full to each `{name}` of a group");
+                let mistake = Diagnostic::error(Code::Unsplit, &amount.span, message);
+                return self.report(mistake.help(format!("multiply it by the share of each `{name}`")));
+            }
+        }
+        for dim in acting.when.dims.iter().filter(is_new).filter(|dim| dims.iter().all(|own| own.axis != dim.axis)) {
+            let counts = self.sum_over(&acting.when, &[dim.axis])?.array.values();
+            if counts.is_none_or(|counts| counts.iter().any(|&count| count > 1.0)) {
+                let name = self.known.axes.name(dim.axis);
+                let message = format!("this amount would be given in full to each `{name}` that `when` lets in");
+                let mistake = Diagnostic::error(Code::Unsplit, &amount.span, message).label(&acting.when.span, "");
+                return self.report(
+                    mistake.help("choose the classes with `selectivity` or `split`, and keep `when` for steps"),
+                );
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn setting(&mut self, acting: &Acting<'_, 'g>, key: &str, extra: &[Dim]) -> Lowered<Option<Value<'g>>> {

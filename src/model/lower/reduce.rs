@@ -69,17 +69,14 @@ impl<'g> Lower<'g> {
         Ok(product)
     }
 
-    fn declares_axis(&self) -> bool {
-        self.stack.iter().any(|frame| matches!(frame.0.1, Task::Axis(_)))
-    }
-
     /// What is to be added up, or searched for its extreme. With no axes named, a bare column gives its rows within the
     /// time span. It gives them all in the declaration of an axis, and for the extremes of a key, as in `max(catch.year)`.
     fn reduced(&mut self, expr: &'g Expr, whole: bool, extreme: bool, scope: &Scope<'g>) -> Lowered<Value<'g>> {
         let Some((sheet, column)) = self.column_named(expr)?.filter(|_| whole) else {
             return self.summand(expr, false, scope);
         };
-        if self.declares_axis()
+        let declares_axis = self.stack.iter().any(|frame| matches!(frame.0.1, Task::Axis(_)));
+        if declares_axis
             || (extreme && self.axis_columns(&sheet)?.iter().any(|key| key.column == column))
             || self.keys(&sheet)?.is_empty()
         {
@@ -87,8 +84,7 @@ impl<'g> Lower<'g> {
         }
         let value = self.column(&sheet, column, &[], &expr.span)?;
         self.not_text(&value)?;
-        let (clocks, past) = (self.clocks()?, self.past(&value.dims));
-        let value = self.conform(&value, &past).and_then(|value| self.within_span(&value, &self.past(&clocks)))?;
+        let value = self.conform(&value, &self.past(&value.dims))?;
         // A blank cell stays, to be reported.
         let has_row = |cell: usize| value.column.as_ref().is_some_and(|own| own.rows[cell] != NOWHERE);
         let present = (0..value.array.len()).filter(|&cell| has_row(cell) || value.gap(cell).is_none());
@@ -131,16 +127,7 @@ impl<'g> Lower<'g> {
         let (over, by) = (given.get("over"), given.get("by"));
         let value = self.reduced(given.need("x"), over.or(by).is_none(), false, scope)?;
         let (value, axes) = self.restricted(value, over, scope)?;
-        let value = match by {
-            None => self.past_only(value, &axes)?,
-            Some(by) => {
-                let mut clocks = if self.declares_axis() { Vec::new() } else { self.clocks()? };
-                let groups = by.members().into_iter().filter(|own| own.0.is_none()).filter_map(|own| own.1.name());
-                let groups: Vec<&str> = groups.collect();
-                clocks.retain(|clock| groups.contains(&self.known.axes.name(clock.axis)));
-                self.within_span(&value, &clocks)?
-            }
-        };
+        let value = if by.is_none() { self.past_only(value, &axes)? } else { value };
         let mut dims: Vec<Dim> = value.dims.iter().filter(|dim| !axes.contains(&dim.axis)).cloned().collect();
         let mut picks = Vec::new();
         for (name, member) in by.iter().flat_map(|by| by.members()) {
@@ -157,16 +144,40 @@ impl<'g> Lower<'g> {
                 );
                 return self.report(mistake.help(format!("say what it is: `by = ({name} = formula)`")));
             }
+            let dim = if name.is_none() { self.reached_years(&value.dims, dim)? } else { dim };
             dims.retain(|own| own.axis != dim.axis);
             dims.push(dim);
         }
         self.known.axes.sort(&mut dims);
         let total = self.sum_into(&value, &dims, &picks)?;
-        if !mean {
-            return Ok(total);
-        }
-        let count = self.sum_into(&value.map(|x| x.number(1.0)), &dims, &picks)?;
-        self.over(&total, &count)
+        let result = match mean {
+            true => self
+                .sum_into(&value.map(|x| x.number(1.0)), &dims, &picks)
+                .and_then(|count| self.over(&total, &count))?,
+            false => total,
+        };
+        // Records that are grouped by time have no future, which is not a future of zeros.
+        let of_records = by.is_some() && picks.is_empty() && self.plan.is_some() && {
+            let clocks = self.clocks()?;
+            value.dims.iter().all(|dim| clocks.iter().all(|clock| clock.axis != dim.axis))
+        };
+        if of_records { self.continued(&result) } else { Ok(result) }
+    }
+
+    /// The years of a calendar in which a value by time has a step. A sum has no value in any others.
+    fn reached_years(&mut self, from: &[Dim], years: Dim) -> Lowered<Dim> {
+        let Some(time) = from.iter().find(|dim| Some(dim.axis) == self.known.axes.time) else { return Ok(years) };
+        let whole = self.axis(time.axis)?;
+        let steps = self
+            .attribute(&whole, years.axis)?
+            .filter(|steps| steps.is_sorted() && !self.known.axes.all[years.axis].text);
+        let Some(range) = steps.map(|steps| steps[0]..=steps[steps.len() - 1]) else { return Ok(years) };
+        let coords: Vec<f64> = years.coords.iter().copied().filter(|year| range.contains(year)).collect();
+        Ok(if coords.is_empty() || coords.len() == years.len() {
+            years
+        } else {
+            Dim { axis: years.axis, coords: coords.into() }
+        })
     }
 
     pub(super) fn min_or_max(&mut self, op: Binary, given: &Bound<'g>, scope: &Scope<'g>) -> Lowered<Value<'g>> {

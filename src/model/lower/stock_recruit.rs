@@ -112,7 +112,13 @@ impl<'g> Lower<'g> {
             (_, Some((name, arguments))) if name == "equilibrium" || name == "per_recruit" => {
                 calls.push((name, arguments, &expr.span))
             }
-            (_, Some((_, arguments))) => arguments.iter().for_each(|own| self.equilibria_in(&own.value, seen, calls)),
+            (Kind::Call(callee, arguments), _) => {
+                arguments.iter().for_each(|own| self.equilibria_in(&own.value, seen, calls));
+                // One in a function's body cannot be worked out apart from its call, so it counts as several.
+                let count = calls.len();
+                self.equilibria_in(callee, seen, calls);
+                calls.extend_from_within(count..);
+            }
             (Kind::Binary(_, a, b), _) => [a, b].into_iter().for_each(|part| self.equilibria_in(part, seen, calls)),
             (Kind::Select(part, _) | Kind::Patch(part, ..), _) => self.equilibria_in(part, seen, calls),
             (Kind::Name(name), _) if !seen.contains(&name.as_str()) && seen.len() < limits::DEPTH => {

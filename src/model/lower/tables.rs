@@ -21,8 +21,9 @@ const MARKED: usize = 4;
 pub struct Sheet {
     pub block: usize,
     pub table: Arc<Table>,
-    /// The rows that pass `where`.
+    /// The rows that pass `where`, and how many more did but lie outside the time span by an attribute.
     pub rows: Vec<u32>,
+    pub trimmed: usize,
     label: String,
     /// The file's name as the spec gives it, and its path.
     file: Option<(String, String)>,
@@ -133,7 +134,7 @@ impl<'g> Lower<'g> {
                         return own.fail(Code::MissingCell, &test.span, message);
                     }
                 }
-                Ok(Rc::new(sheet))
+                own.apply_cut(&mut sheet).map(|()| Rc::new(sheet))
             },
         )
     }
@@ -164,7 +165,16 @@ impl<'g> Lower<'g> {
         };
         let text = in_spec(&table.text).map_or_else(|| inline.map(|_| Span::whole(name, table.text.clone())), Some);
         let (rows, text) = ((0..table.rows as u32).collect(), text.map_or_else(OnceCell::new, OnceCell::from));
-        Ok(Sheet { block: b, rows, table, label: block.name().to_owned(), file, declared: block.span.clone(), text })
+        Ok(Sheet {
+            block: b,
+            rows,
+            trimmed: 0,
+            table,
+            label: block.name().to_owned(),
+            file,
+            declared: block.span.clone(),
+            text,
+        })
     }
 
     /// The data folder. If it is missing, that is one mistake, however many tables are in it.

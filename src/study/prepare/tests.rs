@@ -87,8 +87,8 @@ fn the_key_has_a_rule_for_short_long_and_unaged_lengths() {
 #[test]
 fn row_names_from_r_neither_group_a_key_nor_split_tows() {
     let outcome = key(",length,age\n7,20,2\n3,30,3\n", ",length,count\n3,20,4\n7,30,2\n").unwrap();
-    assert_close(&numbers(&outcome, "at_age", "mean_length"), &[20.0, 30.0]);
-    let tows = table(",tow,depth,mean_length\n2,1,100,10\n3,2,300,11\n5,3,200,30\n8,4,400,32\n");
+    assert_close(&numbers(&outcome, "at_age", "numbers"), &[0.0, 4.0, 2.0]);
+    let tows = table(",tow,depth,mean_length\n2,1,100,10\n3,2,200,11\n5,3,300,30\n8,4,400,32\n");
     assert_eq!(texts(&stratify(&tows, None, &stop_at(2)).unwrap(), "splits", "variable"), ["depth"]);
 }
 

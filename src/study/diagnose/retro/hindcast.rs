@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Fitted, series};
+use super::Fitted;
 use crate::catalogue::densities::Law;
 use crate::infer::Point;
 use crate::model::Model;
@@ -45,28 +45,38 @@ fn fitted(full: &Compiled, peel: &Fit, at: Point) -> Vec<Vec<f64>> {
     whole.observations.iter().map(one).collect()
 }
 
-/// For each series of an index, its rows that are in `seen` and that this peel hides.
-pub fn predictions(full: &Fit, seen: &[Observation], peel: &Fitted) -> Vec<Prediction> {
+/// For each series of an index, its rows that are in `seen` and that this peel hides. `timed` is the full model, with the step of
+/// each row. The naive guess is the mean of the series' last step that the peel saw.
+pub fn predictions(full: &Fit, timed: &Model, seen: &[Observation], peel: &Fitted) -> Vec<Prediction> {
     let mut all = Vec::new();
-    for (whole, expected) in full.observations.iter().zip(&peel.expected) {
+    for ((whole, own), expected) in full.observations.iter().zip(&timed.observations).zip(&peel.expected) {
         let rows =
             |among: &[Observation]| among.iter().find(|own| own.name == whole.name).map(|own| places(&own.layout));
-        let time = whole.layout.axes.iter().position(|axis| Some(&axis.name) == full.structure.time.as_ref());
         let is_index = whole.over.is_none() && whole.membership.is_none();
         let (Some(before), Some(now), true) = (rows(seen), rows(&peel.fit.observations), is_index) else { continue };
-        let time = time.or((whole.layout.axes.len() == 1).then_some(0));
+        let (steps, clocks) = &own.timing;
+        let series = |row: usize| {
+            let cell = whole.layout.axes.iter().zip(whole.layout.coordinates(row));
+            key(cell.filter(|own| !clocks.contains(&own.0.name)).map(|own| own.1).collect())
+        };
         let is_in = |rows: &HashMap<_, _>, row| rows.contains_key(&key(whole.layout.coordinates(row)));
+        let mut latest = HashMap::<_, (f64, Vec<f64>)>::new();
+        for row in (0..expected.len()).filter(|&row| is_in(&now, row)) {
+            let last = latest.entry(series(row)).or_insert((f64::NEG_INFINITY, Vec::new()));
+            if steps[row] > last.0 {
+                *last = (steps[row], Vec::new());
+            }
+            last.1.extend((steps[row] == last.0).then_some(whole.observed[row]));
+        }
         for row in
             (0..expected.len()).filter(|&row| is_in(&before, row) && !is_in(&now, row) && expected[row].is_finite())
         {
-            let own = series(&whole.layout, time, row);
-            let last = (0..row).rfind(|&i| series(&whole.layout, time, i) == own && is_in(&now, i));
-            all.extend(last.map(|last| Prediction {
+            all.extend(latest.get(&series(row)).map(|last| Prediction {
                 observation: whole.name.clone(),
                 row,
                 observed: whole.observed[row],
                 predicted: expected[row],
-                naive: whole.observed[last],
+                naive: mean(last.1.iter().copied()),
             }));
         }
     }

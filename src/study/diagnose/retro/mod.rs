@@ -41,6 +41,9 @@ pub fn retro(
 ) -> Result<Retro, Stop> {
     let full = Compiled::new(spec, variant)?;
     let (time, count) = (&full.model.steps, settings.count(&full.model)?);
+    let timed =
+        settings.hindcast.then(|| Compiled::new(spec, &Variant { horizon: Horizon::Hidden(0), ..variant.clone() }));
+    let timed = timed.transpose()?;
     let outcomes = batch.shared("peels", count + 1, |k| {
         let horizon = match k * settings.step {
             0 => Horizon::AsWritten,
@@ -64,7 +67,8 @@ pub fn retro(
         let last = time[time.len() - 1 - steps].clone();
         match outcome {
             Ok(own) => {
-                let (clipped, predictions) = (clipped(&fit, &own.fit), predictions(&fit, &seen, &own));
+                let predictions = timed.iter().flat_map(|timed| predictions(&fit, &timed.model, &seen, &own)).collect();
+                let clipped = clipped(&fit, &own.fit);
                 let (objective, converged) = (own.fit.objective, own.fit.converged());
                 let Fit { derived, parameters, observations, warnings, .. } = own.fit;
                 let parameters = parameters.into_iter().map(|own| own.values).collect();

@@ -26,6 +26,7 @@ impl Entry {
         match (&cell.datum, table.source(cell)) {
             (Datum::Missing, _) => Entry::Blank,
             (Datum::Number(x), spelt) if spelt.parse() == Ok(*x) => Entry::Number(spelt.to_owned()),
+            (Datum::Number(_), logical) if logical.chars().all(char::is_alphabetic) => Entry::Text(logical.to_owned()),
             (Datum::Number(x), _) => Entry::number(*x),
             (Datum::Plus(x), _) => Entry::Number(format!("{x}+")),
             (Datum::Text(text), _) => Entry::Text(text.to_string()),
