@@ -13,7 +13,7 @@ const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
 const SQM: &str = env!("CARGO_BIN_EXE_sqm");
 
 /// A measurement is repeated this often, unless it has already taken this many seconds.
-const REPEATS: usize = 9;
+const REPEATS: usize = 31;
 const PATIENCE: f64 = 6.0;
 
 /// One finished process.

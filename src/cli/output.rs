@@ -57,7 +57,7 @@ impl Output {
     }
 
     /// Shows a command's result and saves it in `folder`, or shows why there is none.
-    pub fn report<T: Report + Serialize>(
+    pub fn report<T: Report + Serialize + Sync>(
         &self,
         result: Result<Saved<T>, Vec<Diagnostic>>,
         folder: Option<&Path>,
@@ -67,7 +67,11 @@ impl Output {
             Err(found) => return self.diagnostics(&found),
         };
         let result = &saved.result;
-        let files = folder.map(|folder| (folder, [result.tables(), vec![saved.file()]].concat()));
+        let files = folder.map(|folder| {
+            let (mut files, whole) = rayon::join(|| result.tables(), || saved.file());
+            files.push(whole);
+            (folder, files)
+        });
         let stale: Vec<_> = files
             .iter()
             .flat_map(|(folder, files)| {

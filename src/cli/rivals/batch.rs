@@ -40,7 +40,7 @@ pub struct BatchArgs {
 
 impl BatchArgs {
     /// The whole of a long command: its study, and then the showing and saving of its result.
-    pub fn run<T: Report + Serialize>(
+    pub fn run<T: Report + Serialize + Sync>(
         &self,
         args: &SpecArgs,
         work: &WorkArgs,

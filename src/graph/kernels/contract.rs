@@ -92,10 +92,10 @@ impl Contraction {
                 let ((out, [a, b]), mut terms) = (self.turn(memory, turn), 0..self.summed[0] as usize);
                 // Zeros at either end are skipped: a pulse arrives in one step, and fish do not shrink.
                 if !MOVES && self.zero_wins {
-                    while !terms.is_empty() && *self.term([a, b], terms.start)[1] == 0.0 {
+                    while !terms.is_empty() && is_zero(*self.term([a, b], terms.start)[1]) {
                         terms.start += 1;
                     }
-                    while !terms.is_empty() && *self.term([a, b], terms.end - 1)[1] == 0.0 {
+                    while !terms.is_empty() && is_zero(*self.term([a, b], terms.end - 1)[1]) {
                         terms.end -= 1;
                     }
                 }
@@ -163,7 +163,12 @@ impl Contraction {
         let [step_out, step_a, step_b] = [self.steps[0] as usize, self.steps[1] as usize, self.steps[2] as usize];
         unsafe {
             let (out, [_, b]) = self.turn(memory, 0);
-            if MOVES && self.zero_wins && step_b == 0 && self.summed[0] == 1 && (0..n).all(|i| *b.add(i) == 0.0) {
+            if MOVES
+                && self.zero_wins
+                && step_b == 0
+                && self.summed[0] == 1
+                && is_zero(f64::from_bits((0..n).fold(0, |bits, i| bits | (*b.add(i)).to_bits())))
+            {
                 return (0..outer).for_each(|turn| self.put(out.add(turn * step_out), 0.0));
             }
             while turn + 4 <= outer {
@@ -242,6 +247,12 @@ impl Contraction {
         let row = |k: usize| elements.clone().map(|i| product(self.term(factors, k), i)).sum::<f64>();
         (0..self.summed[0] as usize).map(row).sum()
     }
+}
+
+/// By its bits, which takes one branch where a comparison of floats takes two.
+#[inline(always)]
+fn is_zero(x: f64) -> bool {
+    x.to_bits() << 1 == 0
 }
 
 #[inline(always)]
