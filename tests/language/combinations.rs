@@ -239,3 +239,22 @@ fn a_vpa_with_two_series_recovers_the_f_that_gave_its_catches() {
     let results = run(spec);
     assert_close("f", &results.get("found"), &results.get("true_f"), 1e-8);
 }
+
+#[test]
+fn edits_of_landings_that_copy_no_amount_are_taken_as_written() {
+    let taken = |landings: &str, edits: &[&str]| {
+        let folder = Folder::with_spec(&format!(
+            "@model\ntime year 1:2\ncycle fishing\n@axis area 1:3\n@partition\ncategories area\n\
+             initial values([1000, 1000, 2000], by = area)\n@define\nscale 1\n@process fishing\ntype catch\n\
+             method baranov\nlandings {landings}\n@derived\ntaken fishing.catch[year = 1]"
+        ));
+        let edits = edits.iter().flat_map(|edit| ["--set", edit]);
+        let arguments: Vec<&str> = ["run", "model.sqm"].into_iter().chain(edits).collect();
+        numbers(&folder.json(&arguments)["derived"]["taken"]["estimate"])
+    };
+    assert_near("a step", &taken("100", &["fishing.landings[year=1]=200"]), &[50.0, 50.0, 100.0], 1e-9);
+    assert_near("a factor", &taken("scale * 10 * area", &["scale[area=3]=0"]), &[10.0, 20.0, 0.0], 1e-9);
+    assert_near("from none", &taken("0", &["fishing.landings[area=2]=30"]), &[0.0, 30.0, 0.0], 1e-9);
+    let all = ["fishing.landings[area=1]=60", "fishing.landings[area=2:3]=20"];
+    assert_near("every area", &taken("100", &all), &[60.0, 20.0, 20.0], 1e-9);
+}

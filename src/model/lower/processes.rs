@@ -96,6 +96,7 @@ impl<'g> Lower<'g> {
             && self.blocks[acting.b].word("type") != Some("formula")
         {
             self.verify_not_copied(acting, &value, &dims)?;
+            self.verify_not_widened(acting, key, &value, &dims)?;
         }
         self.conform(&value, if strays { &allowed } else { &dims }).map(Some)
     }
@@ -123,6 +124,32 @@ impl<'g> Lower<'g> {
                 return self.report(
                     mistake.help("choose the classes with `selectivity` or `split`, and keep `when` for steps"),
                 );
+            }
+        }
+        Ok(())
+    }
+
+    /// Nor by an edit of some cells. Landings are pooled over any axis that they lack, and other amounts over categories.
+    fn verify_not_widened(
+        &mut self,
+        acting: &Acting<'_, 'g>,
+        key: &str,
+        amount: &Value<'g>,
+        dims: &[Dim],
+    ) -> Lowered<()> {
+        let time = self.known.axes.time;
+        let is_split = self.blocks[acting.b].key("split").is_some();
+        let is_pooled = |dim: &&Dim| key == "landings" || !is_split && acting.structure.categories.contains(dim);
+        for dim in dims.iter().filter(|dim| Some(dim.axis) != time && dim.len() > 1).filter(is_pooled) {
+            for (axis, edit) in amount.widened.iter().filter(|own| amount.has(own.0)) {
+                if self.reaches(std::slice::from_ref(dim), *axis)? {
+                    let name = self.known.axes.name(*axis);
+                    let message =
+                        format!("this edit would give the whole of `{key}` to each `{name}` that it does not set");
+                    let mistake = Diagnostic::error(Code::Unsplit, edit, message)
+                        .label(edit, format!("the value that it edits does not vary by `{name}`"));
+                    return self.report(mistake.help(format!("set all of it, with the share of each `{name}`")));
+                }
             }
         }
         Ok(())

@@ -265,13 +265,22 @@ impl<'g> Lower<'g> {
             }
             _ => self.numeric(old, scope)?,
         };
-        for ((_, new), mask) in layers.into_iter().zip(masks) {
+        let (before, mut edits) = (value.clone(), Vec::new());
+        let mut left = self.scalar(f64::from(before.array.uniform() != Some(0.0)), &old.span);
+        for ((cells, new), mask) in layers.into_iter().zip(masks) {
             let new = self.numeric(new, scope)?;
             let mask = self.lasting(mask, &value)?;
             // The result covers the same cells as the old value.
             let covered: Vec<Dim> = mask.dims.iter().map(|dim| value.dim(dim.axis).unwrap_or(dim).clone()).collect();
             let mask = self.conform(&mask, &covered)?;
             value = self.choose(&mask, &new, &value)?;
+            left = self.zip([&left, &mask], |[left, mask]| mask.select(left.number(0.0), left))?;
+            edits.extend(value.dims.iter().map(|dim| (dim.axis, cells[0].value.span.clone())));
+        }
+        // What is left of the old value now stands in each class of any axis that it lacked.
+        if left.array.uniform() != Some(0.0) {
+            edits.retain(|edit| !before.has(edit.0));
+            value.widened = [before.widened, edits].concat();
         }
         Ok(value)
     }

@@ -18,6 +18,8 @@ pub struct Value<'g> {
     pub text: bool,
     /// It is computed from the stock, so it cannot stand for each level of an axis that it lacks.
     pub of_stock: bool,
+    /// The axes that it has only because an edit set some of its cells, and that edit.
+    pub widened: Vec<(AxisId, Span)>,
     /// Cells that have no value. That is an error only if the model needs them.
     pub gaps: Option<Rc<[Gap]>>,
     /// Where each cell came from, while the value is a plain column.
@@ -54,7 +56,8 @@ pub struct Places {
 impl<'g> Value<'g> {
     pub fn new(dims: Vec<Dim>, array: Array<'g>, span: &Span) -> Self {
         let array = array.spread(cells(&dims));
-        Value { dims, array, span: span.clone(), text: false, of_stock: false, gaps: None, column: None, record: None }
+        let (span, widened) = (span.clone(), Vec::new());
+        Value { dims, array, span, text: false, of_stock: false, widened, gaps: None, column: None, record: None }
     }
 
     pub fn dim(&self, axis: AxisId) -> Option<&Dim> {
@@ -77,6 +80,16 @@ impl<'g> Value<'g> {
 
 pub fn gaps_from(gaps: impl Iterator<Item = Gap>) -> Option<Rc<[Gap]>> {
     Some(gaps.collect::<Rc<[Gap]>>()).filter(|gaps| gaps.iter().any(Option::is_some))
+}
+
+/// The axes that edits gave to some operands, and that no other has in its own right.
+fn widened(operands: &[&Value]) -> Vec<(AxisId, Span)> {
+    let is_own = |axis| operands.iter().any(|value| value.has(axis) && value.widened.iter().all(|own| own.0 != axis));
+    let mut all: Vec<_> =
+        operands.iter().flat_map(|value| &value.widened).filter(|own| !is_own(own.0)).cloned().collect();
+    all.sort_by_key(|own| own.0);
+    all.dedup_by_key(|own| own.0);
+    all
 }
 
 /// A choice that the data make in a few stretches, as of steps, is put together from those stretches. A cell then
@@ -252,6 +265,9 @@ impl<'g> Lower<'g> {
         self.check_size(grid, &value.span)?;
         let Places { map, gaps } = self.places(&value.dims, grid, picks, &value.span)?;
         let mut result = Value { dims: grid.to_vec(), ..value.clone() };
+        result
+            .widened
+            .retain(|own| picks.iter().all(|pick| pick.0 != own.0) || grid.iter().any(|dim| dim.axis == own.0));
         if gaps.is_some() || value.gaps.is_some() || value.column.is_some() {
             let (indices, off) = (map.indices(), |cell: usize| gaps.as_ref().and_then(|gaps| gaps[cell]));
             result.gaps = gaps_from(indices.iter().enumerate().map(|(cell, &i)| off(cell).or(value.gap(i as usize))));
@@ -300,10 +316,10 @@ impl<'g> Lower<'g> {
         values: [&Value<'g>; N],
         f: impl FnOnce([Array<'g>; N]) -> Array<'g>,
     ) -> Lowered<Value<'g>> {
-        let values = self.align(values)?;
+        let (widened, values) = (widened(&values), self.align(values)?);
         let mut result =
             Value::new(values[0].dims.clone(), f(values.each_ref().map(|value| value.array)), &values[0].span);
-        result.of_stock = values.iter().any(|value| value.of_stock);
+        (result.of_stock, result.widened) = (values.iter().any(|value| value.of_stock), widened);
         if values.iter().any(|value| value.gaps.is_some()) {
             result.gaps =
                 gaps_from((0..result.array.len()).map(|cell| values.iter().find_map(|value| value.gap(cell))));
@@ -325,6 +341,7 @@ impl<'g> Lower<'g> {
 
     /// `then` where `test` holds. If the data decide the test, only the branch taken need have a value.
     pub(super) fn choose(&mut self, test: &Value<'g>, then: &Value<'g>, otherwise: &Value<'g>) -> Lowered<Value<'g>> {
+        let widened = widened(&[test, then, otherwise]);
         let branches = self.each([then, otherwise], |own, branch| {
             let whole = |dim: &Dim| test.dim(dim.axis).filter(|_| test.array.is_constant()).unwrap_or(dim).clone();
             own.conform(branch, &branch.dims.iter().map(whole).collect::<Vec<_>>())
@@ -335,7 +352,7 @@ impl<'g> Lower<'g> {
             let branch = |cell: usize| if taken[cell] != 0.0 { &then } else { &otherwise };
             result.gaps = gaps_from((0..taken.len()).map(|cell| test.gap(cell).or(branch(cell).gap(cell))));
         }
-        Ok(Value { text: then.text, span: then.span, ..result })
+        Ok(Value { text: then.text, span: then.span, widened, ..result })
     }
 
     /// A value with `filler` in its missing cells.
